@@ -1,0 +1,1 @@
+"""Sound zones that hold as the air warms."""

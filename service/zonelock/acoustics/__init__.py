@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: air, stretching, filter design, speed estimation and metrics."""

@@ -1,0 +1,1 @@
+"""The control loop without I/O, and the queue of filter designs."""

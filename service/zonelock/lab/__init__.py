@@ -1,0 +1,1 @@
+"""Simulated rooms, and what runs on them: demo, paper reproduction and benchmark."""

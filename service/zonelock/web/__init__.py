@@ -1,0 +1,1 @@
+"""The service: REST, the stream, access control and the dashboard."""
