@@ -12,6 +12,22 @@ class Hold(Enum):
 
     SILENCE = "nothing is playing; tracking resumes with the programme"
     DEAD_MICROPHONE = "the microphone gives no signal; check its cable, power and channel"
+    CLIPPED = "the microphone is overloaded; lower its gain"
+    UNRELATED = (
+        "the microphone does not hear the programme; check the amplifier, the channel maps, "
+        "and that the round trip is under 500 ms"
+    )
+    TOO_QUIET = (
+        "the programme is too quiet against the noise at the microphone; this is normal in pauses"
+    )
+    NARROWBAND = "the audio is too narrow to tell the speed; play music, speech or noise"
+    NO_REFLECTIONS = (
+        "the observation responses hold no reflections, which alone tell the speed; measure "
+        "longer ones, or move the microphone further from the loudspeakers"
+    )
+    MISFIT = "the reflections differ from the measured ones; if this lasts, measure again"
+    RANGE_EDGE = "the best fit is at the edge of the search range; widen speed_min and speed_max"
+    OUTLIER = "this frame disagrees with the earlier ones; the next will decide"
     DISTURBED = "playback had a dropout or was limited; if this lasts, lower the volume"
     UNKNOWN_FILTERS = "the client plays filters that this connection did not send"
     STARTING = "too little unbroken audio has arrived yet; this passes by itself"
@@ -44,6 +60,13 @@ class Observation:
     follows_previous: bool = True
     known_from: int = 0
     disturbed: bool = False
+
+    @property
+    def hold(self) -> Hold | None:
+        """Why no estimator can use this frame, if so."""
+        if self.disturbed:
+            return Hold.DISTURBED
+        return Hold.UNKNOWN_FILTERS if self.known_from >= self.outputs.shape[1] else None
 
 
 @dataclass(frozen=True)
