@@ -15,6 +15,7 @@ from zonelock_client.errors import ProtocolError
 PROTOCOL = 1
 MAX_MESSAGE_BYTES = 16 * 2**20
 MAX_SWITCHES = 16
+MAX_FILTER_TAPS = 16_384
 _LARGEST_INTEGER = 2**62
 
 Samples = NDArray[np.floating[Any]]
@@ -23,7 +24,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Hello:
+    """With `wait_turn`, a stream that already controls the room is left in place."""
+
     protocol: int = PROTOCOL
+    wait_turn: bool = False
 
 
 @dataclass(frozen=True)
@@ -224,7 +228,9 @@ def _read_frame(body: _Fields) -> Frame:
 
 
 _READERS: dict[str, Callable[[_Fields], Message]] = {
-    "hello": lambda body: Hello(body.integer("protocol")),
+    "hello": lambda body: Hello(
+        body.integer("protocol"), body.optional("wait_turn", body.flag) or False
+    ),
     "welcome": lambda body: Welcome(*(body.count(field.name) for field in fields(Welcome))),
     "filters": lambda body: Filters(
         body.integer("id"), body.number("speed"), body.array("coefficients", 2)

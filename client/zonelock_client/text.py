@@ -1,7 +1,12 @@
 """Text files as people save them."""
 
 import codecs
+import json
+import re
+import tomllib
+from typing import Any
 
+_COMMA_NUMBER = r"[+-]?\d++,\d++(?:[eE][+-]?\d+)?"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,3 +30,47 @@ def decode_text(data: bytes, *, errors: str = "strict") -> str:
         )
     text = data.decode(encoding, errors).lstrip("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decimal_point(text: str) -> str:
+    """Turn a number with a decimal comma into one with a point. Other text stays as it is.
+
+    Raises:
+        ValueError: the comma may as well separate thousands.
+    """
+    text = text.strip().replace("−", "-")
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        raise ValueError(
+            f"{text} is ambiguous; write {text.replace(',', '')} or {text.replace(',', '.')}"
+        )
+    return text.replace(",", ".") if re.fullmatch(_COMMA_NUMBER, text) else text
+
+
+def parse_json(text: str) -> Any:
+    """Parse JSON in which a member's number may have a decimal comma."""
+    return json.loads(_mend_commas(text, ":"), object_pairs_hook=_without_repeats)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Parse TOML in which a key's number may have a decimal comma."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(_mend_commas(text, "="))
+
+
+def _mend_commas(text: str, assignment: str) -> str:
+    # Strings and comments are matched too, so that what they hold is passed over.
+    pattern = rf""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*|{assignment}[ \t]*+({_COMMA_NUMBER})"""
+    return re.sub(
+        pattern, lambda found: assignment + decimal_point(found[1]) if found[1] else found[0], text
+    )
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in members:
+            raise ValueError(f"{key!r} is given twice")
+        members[key] = value
+    return members

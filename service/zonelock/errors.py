@@ -19,3 +19,15 @@ class DesignError(ZonelockError):
 
 class StorageError(ZonelockError):
     """The data directory cannot be read or written."""
+
+
+class BusyError(ZonelockError):
+    """Too much is under way; the same request can succeed later."""
+
+
+class NotFoundError(ZonelockError):
+    """There is no such room."""
+
+
+class UnavailableError(ZonelockError):
+    """The room exists, but in its present state cannot do what was asked."""

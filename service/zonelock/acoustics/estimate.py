@@ -71,12 +71,17 @@ class Observation:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The speed in m/s after one frame. With a `hold` it is the last good one."""
+    """The speed in m/s after one frame. With a `hold` it is the last good one.
+
+    Attributes:
+        is_firm: sure enough to change the filters for.
+    """
 
     speed: float
     confidence: float = 0.0
     latency: float | None = None
     hold: Hold | None = None
+    is_firm: bool = False
 
 
 @dataclass(frozen=True)

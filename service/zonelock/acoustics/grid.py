@@ -108,7 +108,7 @@ class GridEstimator:
         self._speed = round(float(candidates.speeds[chosen][best]), 9)
         self._has_estimate = True
         explained = 1 - costs[best] / np.sum(np.square(mic, dtype=float))
-        return Estimate(self._speed, confidence=float(max(0.0, explained)))
+        return Estimate(self._speed, confidence=float(max(0.0, explained)), is_firm=True)
 
     def _hold(self, observation: Observation, modelled: int) -> Hold | None:
         if hold := observation.hold:
@@ -117,6 +117,6 @@ class GridEstimator:
             return Hold.STARTING
         if is_silent(observation.outputs):
             return Hold.SILENCE
-        if is_flat(observation.mic[:, -modelled:]).all():
+        if is_flat(observation.mic[:, -modelled:]):
             return Hold.DEAD_MICROPHONE
         return None

@@ -1,23 +1,32 @@
 """The recent past of a stream, and simple checks on its signals."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.estimate import Observation
 
 # -120 dB of full scale, under the noise of any converter.
 _SILENT_PEAK = 1e-6
+_FLAT_RANGE = 1e-14
 
 
 def is_silent(signals: FloatArray) -> bool:
     return bool(max(signals.max(), -signals.min()) < _SILENT_PEAK)
 
 
-def is_flat(mic: FloatArray) -> NDArray[np.bool_]:
-    """Which of the (M, N) microphones give zeros or a constant."""
-    flat: NDArray[np.bool_] = np.ptp(mic, axis=1) == 0
-    return flat
+def is_flat(signals: FloatArray) -> bool:
+    """Whether every signal is zeros or a constant."""
+    return bool(np.ptp(signals, axis=-1).max() < _FLAT_RANGE)
+
+
+def is_clipped(signal: FloatArray) -> bool:
+    """Whether samples pile up at the extremes, at whatever level."""
+    top, bottom = signal.max(), signal.min()
+    distance = np.minimum(top - signal, signal - bottom) / (top - bottom or 1)
+    piled = np.count_nonzero(distance < 1e-6)
+    just_under = np.count_nonzero(distance < 0.01) - piled
+    # A test tone or a coarsely quantized signal also repeats its extremes, but has few values.
+    return bool(piled > max(6, 0.005 * len(signal), just_under) and len(np.unique(signal)) > 64)
 
 
 def shift_in(buffer: FloatArray, frame: FloatArray) -> None:

@@ -68,6 +68,12 @@ def simulate_room(scene: Scene, speed: float) -> RoomResponses:
     )
 
 
+@lru_cache(maxsize=128)
+def simulate_observation(scene: Scene, speed: float) -> FloatArray:
+    """Simulate the paths to the observation microphones alone."""
+    return scene.responses(scene.observation, speed)
+
+
 def resample_responses(responses: FloatArray, ratio: float) -> FloatArray:
     """Drift measured (..., K) responses to `ratio` times their speed, with the soxr resampler."""
     taps = responses.shape[-1]
@@ -107,7 +113,7 @@ PAPER_SCENE = Scene(
 )
 # The paper's schedule: 2 m/s faster every 8 frames of 250 ms.
 PAPER_SPEEDS = tuple(float(speed) for speed in range(333, 354, 2))
-PAPER_FRAMES_PER_SPEED = 8
+PAPER_SCHEDULE = tuple(speed for speed in PAPER_SPEEDS for _ in range(8))
 
 # The paper's room with less in it, for quick checks.
 SMALL_SCENE = replace(
@@ -117,4 +123,16 @@ SMALL_SCENE = replace(
     dark=zone_points(3.26, 2.61, radius_squared=1),
     sample_rate=8000,
     taps=400,
+)
+
+# Another shape and three times the reverberation, with the microphone outside the zones.
+LIVELY_SCENE = Scene(
+    size=(6.2, 3.7, 2.8),
+    reverberation_time=0.3,
+    speakers=tuple((1.3 + 0.25 * index, 0.5, 1.3) for index in range(4)),
+    bright=zone_points(1.2, 2.0, radius_squared=1),
+    dark=zone_points(2.4, 2.0, radius_squared=1),
+    observation=((3.9, 2.6, 1.7),),
+    sample_rate=16_000,
+    taps=2400,
 )

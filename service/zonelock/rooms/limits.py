@@ -1,6 +1,7 @@
 """The stated limits. They are listed for users in docs/settings.md."""
 
 from zonelock.errors import LimitError
+from zonelock_client.protocol import MAX_FILTER_TAPS
 
 MEBIBYTE = 2**20
 
@@ -14,6 +15,21 @@ OBSERVATION_MICROPHONES = 16
 RESPONSE_TAPS = 2**20
 SAMPLE_RATES = (100, 384_000)
 SPEEDS = (305.0, 385.0)
+
+FILTER_TAPS = MAX_FILTER_TAPS
+FRAME_LENGTHS = (16, 192_000)
+GRID_CANDIDATES = 4001
+ESTIMATOR_BYTES = 1024 * MEBIBYTE
+DESIGN_BYTES = 2048 * MEBIBYTE
+# Of one pass of the recursion, 3·L³·J²: a few minutes on one core.
+DESIGN_OPERATIONS = 5e12
+
+ROOMS = 64
+ROOM_NAME_BYTES = 80
+SERVICE_BYTES = 4096 * MEBIBYTE
+OPTIONS_BYTES = MEBIBYTE
+UPLOADS_AT_ONCE = 8
+QUEUED_DESIGNS = 8
 
 
 def require_at_most(what: str, found: float, limit: float, cure: str) -> None:

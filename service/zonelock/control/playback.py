@@ -1,0 +1,137 @@
+"""Rebuilds the loudspeaker signals from a stream's input, filters and switches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from zonelock.acoustics.arrays import FloatArray
+from zonelock.acoustics.estimate import Observation
+from zonelock.acoustics.history import shift_in
+from zonelock.rooms.limits import FILTER_TAPS
+from zonelock_client.errors import ProtocolError
+from zonelock_client.protocol import MAX_SWITCHES, Frame, Switch
+
+_REMEMBERED_FILTERS = 32
+# Far beyond full scale, which is 1, yet safe to square in single precision.
+_LARGEST_SAMPLE = {"mic": 1e12, "input": 1e7, "output": 1e7}
+
+
+@dataclass(frozen=True)
+class Shape:
+    speakers: int
+    microphones: int
+    frame_length: int
+
+
+class Playback:
+    """What one client says that it played."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        self._filters: dict[int, FloatArray] = {}
+        self._last_id = 0
+        self._input = np.zeros(FILTER_TAPS - 1 + shape.frame_length, np.float32)
+        self._known_input = len(self._input)
+        self._next_start = 0
+        # The filter that plays in full, then those still fading in over it.
+        self._base: int | None = None
+        self._fades: list[Switch] = []
+
+    def offer(self, coefficients: FloatArray) -> int:
+        """Remember filters that are about to be sent, and return their id."""
+        self._last_id += 1
+        playing = {self._base, *(fade.filter for fade in self._fades)}
+        self._filters = {
+            key: kept
+            for key, kept in self._filters.items()
+            if key in playing or key > self._last_id - _REMEMBERED_FILTERS
+        } | {self._last_id: coefficients.astype(np.float32)}
+        return self._last_id
+
+    def observe(self, frame: Frame) -> Observation:
+        """Raises:
+        ProtocolError: the frame does not fit this room; nothing has changed.
+        """
+        self._check(frame)
+        length = self.shape.frame_length
+        follows = frame.start == self._next_start
+        self._next_start = frame.start + length
+        if not follows or frame.input is None:
+            self._input[:] = 0
+            self._known_input = 0
+            self._base, self._fades = None, []
+        if frame.input is None:
+            assert frame.output is not None
+            return Observation(frame.output, frame.mic, follows, 0, frame.disturbed)
+        shift_in(self._input, frame.input)
+        self._known_input += length
+        outputs, known_from = self._rebuild(frame)
+        return Observation(outputs, frame.mic, follows, known_from, frame.disturbed)
+
+    def _rebuild(self, frame: Frame) -> tuple[FloatArray, int]:
+        self._schedule(frame)
+        length = self.shape.frame_length
+        outputs, known_from = self._filtered(self._base)
+        unknown = np.arange(length) < known_from
+        for fade in self._fades:
+            elapsed = np.arange(1.0, length + 1) + (frame.start - fade.at)
+            weight = np.clip(elapsed / max(fade.fade, 1), 0, 1).astype(np.float32)
+            new, new_known_from = self._filtered(fade.filter)
+            outputs += weight * (new - outputs)
+            unknown = (unknown & (weight < 1)) | (
+                (np.arange(length) < new_known_from) & (weight > 0)
+            )
+        return outputs, int(np.flatnonzero(unknown)[-1]) + 1 if unknown.any() else 0
+
+    def _schedule(self, frame: Frame) -> None:
+        """Bring the fades up to date, whether or not the client repeats those under way."""
+        fades = {fade.at: fade for fade in (*self._fades, *frame.switches)}
+        self._fades = []
+        for fade in sorted(fades.values(), key=lambda fade: fade.at)[-MAX_SWITCHES:]:
+            if fade.at + fade.fade <= frame.start:
+                self._base, self._fades = fade.filter, []
+            else:
+                self._fades.append(fade)
+        begun = [fade for fade in self._fades if fade.at <= frame.start]
+        if not begun or frame.filter != begun[-1].filter:
+            self._base = frame.filter
+            self._fades = [fade for fade in self._fades if fade.at >= frame.start]
+
+    def _filtered(self, key: int | None) -> tuple[FloatArray, int]:
+        """Return a filter's (L, N) output, and the first sample of it that can be known."""
+        length = self.shape.frame_length
+        coefficients = None if key is None else self._filters.get(key)
+        if coefficients is None:
+            return np.zeros((self.shape.speakers, length), np.float32), length
+        span = coefficients.shape[1] - 1 + length
+        size = scipy.fft.next_fast_len(span, real=True)
+        spectra = scipy.fft.rfft(coefficients, size) * scipy.fft.rfft(self._input[-span:], size)
+        outputs = scipy.fft.irfft(spectra, size)[:, span - length : span]
+        return outputs, min(max(0, span - self._known_input), length)
+
+    def _check(self, frame: Frame) -> None:
+        length = self.shape.frame_length
+        expected = {
+            "mic": (self.shape.microphones, length),
+            "input": (length,),
+            "output": (self.shape.speakers, length),
+        }
+        for name, shape in expected.items():
+            samples = getattr(frame, name)
+            if samples is None:
+                continue
+            if samples.shape != shape:
+                raise ProtocolError(
+                    f"{name} has shape {list(samples.shape)}, expected {list(shape)} as in welcome"
+                )
+            if not np.isfinite(samples).all():
+                raise ProtocolError(f"{name} holds NaN or infinity; send finite samples")
+            if (peak := np.abs(samples).max()) > _LARGEST_SAMPLE[name]:
+                raise ProtocolError(f"{name} peaks at {peak:g}; send float32 with full scale at 1")
+        if frame.input is not None:
+            for key in (frame.filter, *(switch.filter for switch in frame.switches)):
+                if key is not None and not 1 <= key <= self._last_id:
+                    raise ProtocolError(
+                        f"filter {key} was not sent on this connection; use null for other filters"
+                    )
