@@ -7,3 +7,23 @@ class ClientError(Exception):
 
 class ProtocolError(ClientError, ValueError):
     """A stream message breaks the protocol."""
+
+
+class SettingsError(ClientError, ValueError):
+    """A flag, variable or file cannot be used."""
+
+
+class DeviceError(ClientError):
+    """The audio device is absent or has failed; it may come back."""
+
+
+class UnsafeFiltersError(ClientError):
+    """Filters that must not reach the loudspeakers."""
+
+
+class MeasurementError(ClientError):
+    """A sweep's recording cannot be trusted."""
+
+
+class ServiceError(ClientError):
+    """The service cannot be reached, or has refused a request."""

@@ -147,7 +147,7 @@ def test_a_band_that_a_resampler_has_emptied():
     whole = frames([351] * 8)
     mic = np.hstack([frame.mic for frame in whole])[0]
     narrowed = soxr.resample(soxr.resample(mic, 2, 1), 1, 2).reshape(8, 1, FRAME)
-    last = follow(tracker(), map(lambda f, m: replace(f, mic=m), whole, narrowed))[-1]  # noqa: C417
+    last = follow(tracker(), map(lambda f, m: replace(f, mic=m), whole, narrowed))[-1]
     assert (last.hold, last.speed) == (None, pytest.approx(351, abs=0.1))
 
 

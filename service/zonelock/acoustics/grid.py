@@ -28,7 +28,7 @@ def candidate_count(search: Search, step: float) -> int:
 
 def grid_bytes(search: Search, step: float) -> int:
     """The memory that the spectra of one grid take."""
-    microphones, speakers, taps = search.responses.shape
+    microphones, speakers, taps = map(int, search.responses.shape)
     return 4 * candidate_count(search, step) * microphones * speakers * (search.frame_length + taps)
 
 

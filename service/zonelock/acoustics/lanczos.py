@@ -73,7 +73,7 @@ def lanczos(
     for step in range(steps + 1):
         checkpoint()
         vector = inverse(image.reshape(right.shape)).ravel()
-        norms.append(float(np.sqrt(max(vector @ image, 0))))
+        norms.append(max(float(vector @ image), 0) ** 0.5)
         if not np.isfinite(norms[-1]) or norms[0] == 0:
             raise np.linalg.LinAlgError("the Lanczos process broke down")
         if step == steps or (step > 0 and norms[-1] < _EXHAUSTED):

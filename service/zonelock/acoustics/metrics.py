@@ -88,8 +88,8 @@ def predict(
     audible = frequencies >= min(_LOWEST_BAND_HZ, sample_rate / 100)
     bands = np.floor(_BANDS_PER_OCTAVE * np.log2(frequencies[audible]))
     _, starts, widths = np.unique(bands, return_index=True, return_counts=True)
-    by_band = np.add.reduceat(powers[:, audible], starts, axis=1).T if len(starts) else []
-    centres = np.add.reduceat(frequencies[audible], starts) / widths if len(starts) else []
+    by_band = np.add.reduceat(powers[:, audible], starts, axis=1).T
+    centres = np.add.reduceat(frequencies[audible], starts) / widths
     return Performance(
         contrast_db=decibels(total[0], total[1]),
         distortion_db=decibels(total[2], total[3]),

@@ -25,7 +25,7 @@ def babble(length: int, sample_rate: int, seed: int = 0) -> FloatArray:
     voice: FloatArray = tilted * np.interp(
         np.arange(length) * 6 / sample_rate, range(len(syllables)), syllables
     )
-    return _LEVEL * voice / voice.std()
+    return voice * (_LEVEL / float(voice.std()))
 
 
 def read_audio(path: Path, sample_rate: int, length: int) -> FloatArray:

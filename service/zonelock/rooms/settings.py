@@ -48,7 +48,7 @@ class Settings(Options):
     def _check_together(self) -> Self:
         if self.speed_min >= self.speed_max:
             raise ValueError(
-                f"speed_min is {self.speed_min:g}, expected less than speed_max ({self.speed_max:g})"
+                f"speed_min is {self.speed_min:g}, expected under speed_max ({self.speed_max:g})"
             )
         if self.modelling_delay is not None and self.modelling_delay >= self.filter_length:
             raise ValueError(

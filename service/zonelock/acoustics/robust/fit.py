@@ -1,4 +1,4 @@
-"""Speed, fractional delay, clock drift and signed gain of one window, by reweighted least squares."""
+"""Speed, delay, clock drift and signed gain of one window, by reweighted least squares."""
 
 import math
 from dataclasses import dataclass, replace

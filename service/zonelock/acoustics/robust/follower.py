@@ -9,8 +9,8 @@ from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.estimate import Hold
 from zonelock.acoustics.history import History, is_flat, is_silent
 from zonelock.acoustics.robust.cells import local_power
-from zonelock.acoustics.robust.fit import Fit, Guess, Microphone, Quality, Window
 from zonelock.acoustics.robust.colour import Colour
+from zonelock.acoustics.robust.fit import Fit, Guess, Microphone, Quality, Window
 from zonelock.acoustics.robust.scan import Peak, cut
 
 # Log-likelihoods. Unrelated sound reaches about a third of the first.
@@ -118,7 +118,7 @@ class Follower:
         return fault
 
     def _is_misfit(self, fit: Fit, quality: Quality) -> bool:
-        """Whether this window, or the last few together, show a room other than the measured one."""
+        """Whether this window, or the last few together, show that the room has changed."""
         # Clear windows all count alike, or one from before the change would outvote the rest.
         weight = 1 / (quality.misfit_error**2 + 0.05**2)
         self._misfit *= (_MISFIT_MEMORY, _MISFIT_MEMORY, _MISFIT_MEMORY**2)

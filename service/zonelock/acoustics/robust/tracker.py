@@ -11,8 +11,8 @@ from zonelock.acoustics.estimate import Estimate, Hold, Observation, Search
 from zonelock.acoustics.history import History, is_clipped, is_flat, shift_in
 from zonelock.acoustics.robust.belief import Belief
 from zonelock.acoustics.robust.cells import Cells
-from zonelock.acoustics.robust.follower import Follower, Reading
 from zonelock.acoustics.robust.fit import Microphone
+from zonelock.acoustics.robust.follower import Follower, Reading
 from zonelock.acoustics.robust.paths import LEAD, LONGEST, Paths
 from zonelock.acoustics.robust.scan import SPECTRA_BYTES, Scanner
 
@@ -42,7 +42,7 @@ def decimation(search: Search) -> int:
 
 def robust_bytes(search: Search) -> int:
     """At most this much memory goes to the model."""
-    microphones, speakers, taps = search.responses.shape
+    microphones, speakers, taps = map(int, search.responses.shape)
     return microphones * (200 * speakers * min(taps, LONGEST) + SPECTRA_BYTES)
 
 

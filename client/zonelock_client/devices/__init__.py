@@ -1,0 +1,53 @@
+"""What the daemon needs of an audio device. PortAudio is one; a simulated room is another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from zonelock_client.filters import RoomFormat
+from zonelock_client.protocol import Samples
+
+
+@dataclass(frozen=True)
+class Block:
+    """What the device captured for one callback.
+
+    Attributes:
+        mic: (M, n).
+        line: (n,), the programme from the capture channels; zeros if there are none.
+        dropout: samples were lost since the last block.
+    """
+
+    mic: Samples
+    line: Samples
+    dropout: bool = False
+
+
+# Returns the (L, n) loudspeaker signals. It never waits, logs or touches files.
+Callback = Callable[[Block], Samples]
+
+
+class Stream(Protocol):
+    """Playback and capture on one clock, or on two if `has_own_microphone_clock`."""
+
+    sample_rate: int
+    block_size: int
+    has_own_microphone_clock: bool
+
+    def start(self, callback: Callback) -> None: ...
+
+    def check(self) -> None:
+        """Raise DeviceError if the stream has stopped."""
+
+    def close(self) -> None: ...
+
+
+class Device(Protocol):
+    def objection(self, room: RoomFormat) -> str | None:
+        """Say why the channels that were chosen do not fit this room, if so."""
+
+    def open(self, room: RoomFormat) -> Stream:
+        """Raises:
+        DeviceError: the device is not there now.
+        SettingsError: it is there, but cannot do this.
+        """

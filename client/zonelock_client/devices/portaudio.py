@@ -1,0 +1,207 @@
+"""Real audio devices, through PortAudio: ALSA, JACK, CoreAudio and WASAPI."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zonelock_client.devices import Block, Callback
+from zonelock_client.devices.bridge import ClockBridge
+from zonelock_client.errors import ClientError, DeviceError, SettingsError
+from zonelock_client.filters import RoomFormat
+from zonelock_client.protocol import Samples
+from zonelock_client.rates import Resampler
+
+_STALL_SECONDS = 3.0
+
+
+def load_sounddevice() -> Any:
+    try:
+        import sounddevice
+    except OSError as error:
+        raise ClientError(
+            "PortAudio is not installed; on Debian, Ubuntu or Raspberry Pi OS run "
+            "`sudo apt install libportaudio2`, on Fedora `sudo dnf install portaudio`"
+        ) from error
+    return sounddevice
+
+
+def describe_devices() -> str:
+    sounddevice = load_sounddevice()
+    lines = [
+        f"{device['index']:>3}  {device['max_input_channels']:>3} in  "
+        f"{device['max_output_channels']:>3} out  {device['default_samplerate']:>6.0f} Hz  "
+        f"{device['name']} ({sounddevice.query_hostapis(device['hostapi'])['name']})"
+        for device in sounddevice.query_devices()
+    ]
+    return "\n".join(lines) or "no audio devices found; is this user in the audio group?"
+
+
+@dataclass(frozen=True, kw_only=True)
+class PortAudioDevice:
+    """Which devices and channels to use. Channels count from 0; None means the first ones.
+
+    Attributes:
+        line: the programme's capture channels, which are mixed down.
+    """
+
+    device: str | None = None
+    capture_device: str | None = None
+    mic_device: str | None = None
+    speakers: tuple[int, ...] | None = None
+    microphones: tuple[int, ...] | None = None
+    line: tuple[int, ...] = ()
+    sample_rate: int | None = None
+    block_size: int = 1024
+
+    def objection(self, room: RoomFormat) -> str | None:
+        for name, channels, count in (
+            ("speakers", self.speakers, room.speakers),
+            ("microphones", self.microphones, room.microphones),
+        ):
+            if channels and count and len(channels) != count:
+                return f"{name} lists {len(channels)} channels, but the room has {count}"
+        return None
+
+    def open(self, room: RoomFormat) -> "PortAudioStream":
+        if objection := self.objection(room):
+            raise DeviceError(objection)
+        sounddevice = load_sounddevice()
+        try:
+            # PortAudio lists devices only when it starts, so one plugged in since is unseen.
+            if sounddevice._initialized:
+                sounddevice._terminate()
+            sounddevice._initialize()
+            return PortAudioStream(sounddevice, self, room)
+        except sounddevice.PortAudioError as error:
+            raise DeviceError(f"cannot open the audio device: {error}") from error
+
+
+class PortAudioStream:
+    def __init__(self, sounddevice: Any, wanted: PortAudioDevice, room: RoomFormat) -> None:
+        self._sounddevice = sounddevice
+        self._speakers = list(wanted.speakers or range(room.speakers))
+        self._microphones = list(wanted.microphones or range(room.microphones))[: room.microphones]
+        self._line = list(wanted.line)
+        self.block_size = wanted.block_size
+        self.has_own_microphone_clock = bool(wanted.mic_device and self._microphones)
+        captured = self._line + ([] if self.has_own_microphone_clock else self._microphones)
+        if len(set(captured)) < len(captured):
+            raise SettingsError(
+                f"input_channels {self._line} and microphones {self._microphones} overlap, which "
+                "would feed back; give each its own channels"
+            )
+        self._callback: Callback | None = None
+        self._failure: Exception | None = None
+        self._bridge: ClockBridge | None = None
+        self._has_mic_dropout = False
+        self._last_call = self._last_mic_call = time.monotonic()
+
+        output = self._find(wanted.device, "output", self._speakers)
+        self.sample_rate = wanted.sample_rate or round(output["default_samplerate"])
+        common = {"samplerate": self.sample_rate, "blocksize": self.block_size, "latency": "high"}
+        if captured:
+            capture = self._find(wanted.capture_device or wanted.device, "input", captured)
+            main = sounddevice.Stream(
+                device=(capture["index"], output["index"]),
+                channels=(max(captured) + 1, max(self._speakers) + 1),
+                callback=self._exchange,
+                **common,
+            )
+        else:
+            main = sounddevice.OutputStream(
+                device=output["index"],
+                channels=max(self._speakers) + 1,
+                callback=lambda out, *rest: self._exchange(
+                    np.zeros((len(out), 0), "f4"), out, *rest
+                ),
+                **common,
+            )
+        self._streams = [main]
+        if self.has_own_microphone_clock:
+            try:
+                self._streams.append(self._open_microphone(wanted.mic_device))
+            except BaseException:
+                main.close()
+                raise
+
+    def start(self, callback: Callback) -> None:
+        self._callback = callback
+        try:
+            for stream in reversed(self._streams):
+                stream.start()
+        except self._sounddevice.PortAudioError as error:
+            raise DeviceError(f"cannot start the audio device: {error}") from error
+        self._last_call = self._last_mic_call = time.monotonic()
+
+    def check(self) -> None:
+        if self._failure:
+            raise DeviceError(f"the audio callback failed: {self._failure!r}") from self._failure
+        last = min(self._last_call, self._last_mic_call) if self._bridge else self._last_call
+        if time.monotonic() - last > _STALL_SECONDS:
+            raise DeviceError("the audio device has stopped; is it unplugged?")
+
+    def close(self) -> None:
+        for stream in self._streams:
+            stream.close(ignore_errors=True)
+
+    def _find(self, name: str | None, kind: str, channels: list[int]) -> Any:
+        try:
+            found = self._sounddevice.query_devices(
+                int(name) if name and name.isdigit() else name, kind
+            )
+        except (ValueError, self._sounddevice.PortAudioError) as error:
+            if "Multiple" in str(error):
+                raise SettingsError(f"{error}\ngive more of the name") from error
+            raise DeviceError(
+                f"{kind} device {name or 'default'!r} not found; see `zonelock-client devices`"
+            ) from error
+        if max(channels) >= found[f"max_{kind}_channels"]:
+            raise SettingsError(
+                f"{kind} channel {max(channels)} is needed, but {found['name']} has "
+                f"{found[f'max_{kind}_channels']} {kind} channels, counted from 0"
+            )
+        return found
+
+    def _open_microphone(self, name: str | None) -> Any:
+        found = self._find(name, "input", self._microphones)
+        rate = round(found["default_samplerate"])
+        resample = Resampler(len(self._microphones), rate, self.sample_rate)
+        bridge = self._bridge = ClockBridge(
+            len(self._microphones), self.sample_rate, self.block_size
+        )
+
+        def capture(captured: Samples, _count: int, _time: object, status: object) -> None:
+            self._last_mic_call = time.monotonic()
+            self._has_mic_dropout |= bool(status)
+            bridge.put(resample(captured.T[self._microphones]))
+
+        return self._sounddevice.InputStream(
+            device=found["index"],
+            channels=max(self._microphones) + 1,
+            samplerate=rate,
+            blocksize=self.block_size,
+            latency="high",
+            callback=capture,
+        )
+
+    def _exchange(
+        self, captured: Samples, output: Samples, count: int, _time: object, status: object
+    ) -> None:
+        self._last_call = time.monotonic()
+        output.fill(0)
+        # An exception that escapes would end the stream without a word.
+        try:
+            dropout = bool(status)
+            if self._bridge:
+                mic, has_slipped = self._bridge.take(count)
+                dropout |= has_slipped or self._has_mic_dropout
+                self._has_mic_dropout = False
+            else:
+                mic = captured.T[self._microphones]
+            line = captured.T[self._line].sum(axis=0) / max(1, len(self._line))
+            if self._callback:
+                output.T[self._speakers] = self._callback(Block(mic, line, dropout))
+        except Exception as error:
+            self._failure = error

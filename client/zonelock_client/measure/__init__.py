@@ -1,0 +1,1 @@
+"""Measuring a room's impulse responses with exponential sweeps."""
