@@ -76,11 +76,15 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _device(options: argparse.Namespace, line: tuple[int, ...] = ()) -> PortAudioDevice:
-    load_sounddevice()
-    # The callback needs the interpreter at once, whatever the other threads are doing.
+def favour_the_callback() -> None:
+    """The audio callback needs the interpreter at once, whatever the other threads are doing."""
     sys.setswitchinterval(0.0005)
     gc.freeze()
+
+
+def _device(options: argparse.Namespace, line: tuple[int, ...] = ()) -> PortAudioDevice:
+    load_sounddevice()
+    favour_the_callback()
     return PortAudioDevice(
         device=options.device,
         capture_device=options.capture_device,

@@ -10,63 +10,28 @@ from tests.data import real_data
 from zonelock.acoustics.estimate import Search
 from zonelock.acoustics.robust.tracker import RobustModel
 from zonelock.control.designer import Designer
+from zonelock.control.estimators import speed_model
 from zonelock.lab import programmes, trials
-from zonelock.lab.capture import Hardware, through_loudspeakers
-from zonelock.lab.scenes import (
-    LIVELY_SCENE,
-    PAPER_SCENE,
-    PAPER_SCHEDULE,
-    resample_responses,
-    simulate_observation,
-    simulate_room,
-)
+from zonelock.lab.capture import Hardware
+from zonelock.lab.reproduce.faults import cases
+from zonelock.lab.scenes import PAPER_SCENE, PAPER_SCHEDULE, resample_responses, simulate_room
 from zonelock.rooms.settings import Settings
 
-FRAME = 4000
-RAMP = tuple(round(340 + 0.05 * frame, 2) for frame in range(40))
 SIGNALS = ["noise", "speech", "rock"]
-ROOMS = {
-    "up": (PAPER_SCENE, PAPER_SCHEDULE, False),
-    "down": (PAPER_SCENE, PAPER_SCHEDULE[::-1], False),
-    "loudspeakers up": (PAPER_SCENE, PAPER_SCHEDULE, True),
-    "loudspeakers down": (PAPER_SCENE, PAPER_SCHEDULE[::-1], True),
-    "lively ramp": (LIVELY_SCENE, RAMP, False),
-}
+ROOMS = cases(PAPER_SCENE, PAPER_SCHEDULE)
 
 
-def programme(name, length):
+def programme(name):
     if name == "noise":
-        return programmes.white_noise(length)
-    return programmes.read_audio(real_data(f"audio/{name}.wav"), 16_000, length)
+        return programmes.white_noise(352_000)
+    return programmes.read_audio(real_data(f"audio/{name}.wav"), 16_000, 352_000)
 
 
-@cache
-def filters(scene, regularization=0.001):
-    designer = Designer(simulate_room(scene, 333), Settings(regularization=regularization))
-    return designer.design(333).coefficients
-
-
-def run(room, signal, *, seed=None, coefficients=None):
-    scene, speeds, has_loudspeakers = ROOMS[room]
-
-    @cache
-    def responses_at(speed):
-        responses = simulate_observation(scene, speed)
-        return through_loudspeakers(responses, 16_000) if has_loudspeakers else responses
-
-    played = programme(signal, FRAME * len(speeds))
-    outputs = trials.filtered(played, filters(scene) if coefficients is None else coefficients)
-    if seed is None:
-        recording = trials.record(outputs, responses_at, speeds)
-    else:
-        random = np.random.default_rng(seed)
-        recording = trials.record(
-            outputs, responses_at, speeds, trials.random_hardware(random, 16_000)
-        )
-        recording = trials.with_noise(recording, programme("speech", 352_000), random)
-    reference = 333 if speeds is RAMP else speeds[0]
-    model = RobustModel(Search(responses_at(reference), 16_000, reference, 326, 360, FRAME))
-    return trials.score(trials.track(model, recording, reference), speeds, reference)
+def run(room, signal, **options):
+    case = ROOMS[room]
+    model = speed_model(case.measurement(), Settings())
+    estimates = trials.track(model, case.record(programme(signal), **options), case.reference)
+    return trials.score(estimates, case.speeds, case.reference)
 
 
 @pytest.mark.parametrize("signal", SIGNALS)
@@ -75,16 +40,18 @@ def test_ideal_microphone(room, signal):
     assert run(room, signal).rms_error <= 0.05
 
 
-@pytest.mark.parametrize("room", ["up", "down"])
+@pytest.mark.parametrize("room", ["warming", "cooling"])
 def test_the_papers_worst_case(room):
-    one_loudspeaker = filters(PAPER_SCENE, 0) * (np.arange(16) == 7)[:, None]
-    assert run(room, "rock", coefficients=one_loudspeaker).rms_error <= 0.05
+    design = Designer(simulate_room(PAPER_SCENE, 333), Settings(regularization=0)).design(333)
+    one_loudspeaker = design.coefficients * (np.arange(16) == 7)[:, None]
+    assert run(room, "rock", filters=one_loudspeaker).rms_error <= 0.05
 
 
 @pytest.mark.parametrize("signal", SIGNALS)
 @pytest.mark.parametrize("room", ROOMS)
 def test_latency_gain_drift_noise_and_a_talker_at_once(room, signal):
-    score = run(room, signal, seed=3 * list(ROOMS).index(room) + SIGNALS.index(signal))
+    seed = 3 * list(ROOMS).index(room) + SIGNALS.index(signal)
+    score = run(room, signal, faults=(programme("speech"), seed))
     assert score.rms_error <= 0.25
     assert score.updates >= 3
     assert score.worst_update <= 1

@@ -12,6 +12,7 @@ class Hold(Enum):
 
     SILENCE = "nothing is playing; tracking resumes with the programme"
     DEAD_MICROPHONE = "the microphone gives no signal; check its cable, power and channel"
+    NO_MICROPHONE = "the room has no observation responses; upload it again with them"
     CLIPPED = "the microphone is overloaded; lower its gain"
     UNRELATED = (
         "the microphone does not hear the programme; check the amplifier, the channel maps, "

@@ -26,7 +26,9 @@ def is_clipped(signal: FloatArray) -> bool:
     piled = np.count_nonzero(distance < 1e-6)
     just_under = np.count_nonzero(distance < 0.01) - piled
     # A test tone or a coarsely quantized signal also repeats its extremes, but has few values.
-    return bool(piled > max(6, 0.005 * len(signal), int(just_under)) and len(np.unique(signal)) > 64)
+    return bool(
+        piled > max(6, 0.005 * len(signal), int(just_under)) and len(np.unique(signal)) > 64
+    )
 
 
 def shift_in(buffer: FloatArray, frame: FloatArray) -> None:

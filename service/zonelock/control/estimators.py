@@ -1,11 +1,27 @@
 """The estimator that a room's settings ask for."""
 
-from zonelock.acoustics.estimate import Search, SpeedModel
+from dataclasses import dataclass
+
+from zonelock.acoustics.estimate import Estimate, Hold, Observation, Search, SpeedModel
 from zonelock.acoustics.grid import Adaptive, GridModel, candidate_count, grid_bytes
 from zonelock.acoustics.robust.tracker import RobustModel, robust_bytes
 from zonelock.rooms import limits
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
+
+
+@dataclass(frozen=True)
+class _Deaf:
+    """The model, and the estimator, of a room with no observation microphone."""
+
+    speed: float = 0.0
+    misfit: bool = False
+
+    def start(self, speed: float) -> "_Deaf":
+        return _Deaf(speed)
+
+    def update(self, observation: Observation) -> Estimate:
+        return Estimate(self.speed, hold=Hold.NO_MICROPHONE)
 
 
 def model_bytes(room: RoomResponses, settings: Settings) -> int:
@@ -25,11 +41,11 @@ def model_bytes(room: RoomResponses, settings: Settings) -> int:
     return needed
 
 
-def speed_model(room: RoomResponses, settings: Settings) -> SpeedModel | None:
-    """Precompute the estimator; None if the room has no observation microphone."""
+def speed_model(room: RoomResponses, settings: Settings) -> SpeedModel:
+    """Precompute the estimator."""
     search = _search(room, settings)
     if search is None:
-        return None
+        return _Deaf()
     if settings.estimator == "robust":
         return RobustModel(search)
     adaptive = Adaptive(settings.adaptive_width, settings.adaptive_step)

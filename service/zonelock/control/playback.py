@@ -40,14 +40,15 @@ class Playback:
 
     def offer(self, coefficients: FloatArray) -> int:
         """Remember filters that are about to be sent, and return their id."""
-        self._last_id += 1
+        key = self._last_id + 1
         playing = {self._base, *(fade.filter for fade in self._fades)}
         self._filters = {
-            key: kept
-            for key, kept in self._filters.items()
-            if key in playing or key > self._last_id - _REMEMBERED_FILTERS
-        } | {self._last_id: coefficients.astype(np.float32)}
-        return self._last_id
+            old: kept
+            for old, kept in self._filters.items()
+            if old in playing or old > key - _REMEMBERED_FILTERS
+        } | {key: coefficients.astype(np.float32)}
+        self._last_id = key
+        return key
 
     def observe(self, frame: Frame) -> Observation:
         """Raises:
@@ -127,7 +128,7 @@ class Playback:
                 )
             if not np.isfinite(samples).all():
                 raise ProtocolError(f"{name} holds NaN or infinity; send finite samples")
-            if (peak := np.abs(samples).max()) > _LARGEST_SAMPLE[name]:
+            if (peak := np.abs(samples).max(initial=0)) > _LARGEST_SAMPLE[name]:
                 raise ProtocolError(f"{name} peaks at {peak:g}; send float32 with full scale at 1")
         if frame.input is not None:
             for key in (frame.filter, *(switch.filter for switch in frame.switches)):

@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from zonelock.errors import InputError
@@ -19,7 +19,7 @@ def _as_number(value: object) -> object:
 
 
 AS_NUMBER = BeforeValidator(_as_number)
-Index = Annotated[int, AS_NUMBER]
+Index = Annotated[int, Field(ge=0), AS_NUMBER]
 Number = Annotated[float, AS_NUMBER]
 
 

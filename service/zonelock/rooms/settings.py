@@ -7,10 +7,9 @@ from pydantic import Field, model_validator
 from zonelock.acoustics.vast import VastParameters
 from zonelock.errors import InputError
 from zonelock.rooms import limits
-from zonelock.rooms.options import AS_NUMBER, Options
+from zonelock.rooms.options import AS_NUMBER, Index, Options
 from zonelock.rooms.responses import RoomResponses
 
-Index = Annotated[int, Field(ge=0), AS_NUMBER]
 Rank = Annotated[int, Field(ge=1), AS_NUMBER]
 FilterLength = Annotated[int, Field(ge=1, le=limits.FILTER_TAPS), AS_NUMBER]
 FrameLength = Annotated[

@@ -1,0 +1,3 @@
+from zonelock.cli import main
+
+raise SystemExit(main())

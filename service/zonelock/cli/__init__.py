@@ -1,0 +1,29 @@
+"""The `zonelock` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from zonelock.cli import experiments, files, service
+from zonelock.errors import ZonelockError
+from zonelock_client.errors import ClientError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="zonelock", description="Sound zones that hold as the air warms."
+    )
+    parser.add_argument("--version", action="version", version=version("zonelock"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for group in (service, files, experiments):
+        group.add_commands(commands)
+    flags = parser.parse_args(arguments)
+    try:
+        flags.action(flags)
+    except (ZonelockError, ClientError, OSError) as error:
+        print(f"zonelock: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,89 @@
+"""Commands that work on files, with no service."""
+
+import argparse
+from pathlib import Path
+
+from zonelock.acoustics.air import air_temperature
+from zonelock.cli.flags import Commands, add_command, add_room_flags, options_from, say
+from zonelock.control.designer import Design, Designer
+from zonelock.errors import InputError
+from zonelock.rooms.checks import find_warnings
+from zonelock.rooms.export import EXPORTERS
+from zonelock.rooms.formats.assemble import assemble
+from zonelock.rooms.formats.layout import Layout
+from zonelock.rooms.formats.reader import open_contents, read_room
+from zonelock.rooms.responses import RoomResponses
+from zonelock.rooms.settings import Settings
+from zonelock_client.files import write_whole
+
+
+def add_commands(commands: Commands) -> None:
+    for action in (inspect, design):
+        command = add_command(commands, action.__name__, action)
+        command.add_argument("file", type=Path, help="impulse responses: a file, or a folder")
+        add_room_flags(command)
+    command.add_argument("--speed", type=float, help="m/s to design for (default: as measured)")
+    command.add_argument("--out", type=Path, help="(default: filters.npz)")
+    command.add_argument("--format", choices=EXPORTERS, help="(default: by the ending of --out)")
+    command.add_argument(
+        "--plot",
+        type=Path,
+        metavar="PNG",
+        help="plot contrast and distortion by frequency and rank",
+    )
+
+
+def inspect(flags: argparse.Namespace) -> None:
+    """Show what a file holds, how it is read, and the contrast to expect."""
+    layout, settings = options_from(flags, Layout), options_from(flags, Settings)
+    with open_contents(flags.file, layout) as contents:
+        say("\n  ".join(["The file holds:", *contents.listing()]))
+        room = assemble(contents, layout)
+    say(f"Read at {room.sample_rate} Hz and {_air(room, room.sound_speed)} as:")
+    for name, zone in room.zones.items():
+        say("  {}: {} microphones, {} loudspeakers, {} taps".format(name, *zone.shape))
+    _report(room, Designer(room, settings).design(room.sound_speed))
+
+
+def design(flags: argparse.Namespace) -> None:
+    """Design filters from a file of impulse responses."""
+    out = flags.out or Path(f"filters{EXPORTERS[flags.format or 'npz'].suffix}")
+    by_suffix = {exporter.suffix: name for name, exporter in EXPORTERS.items()}
+    kind = flags.format or by_suffix.get(out.suffix.lower())
+    if kind is None:
+        raise InputError(f"{out} does not end in {', '.join(by_suffix)}; give --format")
+    if flags.plot and flags.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot is {flags.plot}, expected a .png, .svg or .pdf file")
+    if out.resolve() == flags.file.resolve():
+        raise InputError(f"{out} holds the impulse responses; choose another --out")
+    settings = options_from(flags, Settings)
+    room = read_room(flags.file, options_from(flags, Layout))
+    result = Designer(room, settings).design(
+        room.sound_speed if flags.speed is None else flags.speed
+    )
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(out, EXPORTERS[kind].write(result.coefficients, result.speed, result.sample_rate))
+    _report(room, result)
+    say(f"Wrote {out}.")
+    if flags.plot:
+        from zonelock.lab.tradeoff import plot_tradeoff
+
+        flags.plot.parent.mkdir(parents=True, exist_ok=True)
+        plot_tradeoff(room, settings, result, flags.plot, say)
+        say(f"Wrote {flags.plot}.")
+
+
+def _air(room: RoomResponses, speed: float) -> str:
+    return f"{speed:.2f} m/s ({air_temperature(speed, room.humidity):.1f} °C)"
+
+
+def _report(room: RoomResponses, result: Design) -> None:
+    if found := result.performance:
+        say(
+            f"Predicted at {_air(room, result.speed)}: contrast {found.contrast_db:.2f} dB, "
+            f"distortion {found.distortion_db:.2f} dB, peak gain {result.peak_gain_db:.1f} dB."
+        )
+    else:
+        say("With no bright and dark zones, the room only measures the speed.")
+    for warning in (*find_warnings(room), *result.warnings):
+        say(f"warning: {warning}")

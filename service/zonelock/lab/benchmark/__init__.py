@@ -1,0 +1,1 @@
+"""Speed and memory, each beside a direct implementation or a deadline in the same run."""

@@ -1,0 +1,57 @@
+"""Medians, peak memory, and tables of them."""
+
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+    def cells(self) -> list[str]:
+        return [duration(self.seconds), f"{self.megabytes:.0f} MB"]
+
+
+def measure(work: Callable[[int], object], repeats: int) -> Cost:
+    """Call `work` with 0, 1, 2 and so on. The first call, which also warms up, gives the memory."""
+    tracemalloc.start()
+    try:
+        work(0)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    return Cost(statistics.median(timings(work, range(1, repeats + 1))), peak / 1e6)
+
+
+def timings(work: Callable[[int], object], turns: Iterable[int]) -> list[float]:
+    seconds = []
+    for turn in turns:
+        began = time.perf_counter()
+        work(turn)
+        seconds.append(time.perf_counter() - began)
+    return seconds
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def peak_resident(process: int) -> str:
+    """A process's peak memory, where the system tells it."""
+    status = Path(f"/proc/{process}/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    peaks = [int(line.split()[1]) for line in lines if line.startswith("VmHWM")]
+    return f"{peaks[0] * 1024 / 1e6:.0f} MB" if peaks else "unknown"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterable[str]:
+    """Markdown, a row at a time as each is measured."""
+    yield f"| {' | '.join(header)} |"
+    yield "|---" * len(header) + "|"
+    for row in rows:
+        yield f"| {' | '.join(row)} |"

@@ -1,0 +1,66 @@
+"""One look for every plot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from zonelock.acoustics.arrays import FloatArray
+
+Values = Sequence[float] | FloatArray
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+STYLES: dict[str, dict[str, object]] = {
+    "truth": {"color": "#000000", "linewidth": 1.0},
+    "ours": {"color": "#0072B2", "linewidth": 2.0},
+    "fixed": {"color": "#D55E00", "linewidth": 1.5},
+    "oracle": {"color": "#009E73", "linewidth": 1.2, "linestyle": "--"},
+    "grid": {"color": "#E69F00", "linewidth": 1.0},
+    "adaptive": {"color": "#CC79A7", "linewidth": 1.0},
+}
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    style: str
+    x: Values
+    y: Values
+    marker: str | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    x_label: str
+    y_label: str
+    lines: list[Line] = field(default_factory=list)
+    title: str = ""
+    is_logarithmic: bool = False
+    y_range: tuple[float, float] | None = None
+
+
+def save_plot(path: Path, title: str, rows: Sequence[Sequence[Panel]]) -> None:
+    """Draw a grid of panels under one legend."""
+    columns = len(rows[0])
+    figure = Figure((max(9, 4.6 * columns), 1 + 2.5 * len(rows)), layout="constrained")
+    figure.suptitle(title, fontweight="bold", parse_math=False)
+    handles = {}
+    for row, axes_row in zip(rows, figure.subplots(len(rows), columns, squeeze=False), strict=True):
+        for panel, axes in zip(row, axes_row, strict=True):
+            for line in panel.lines:
+                style = STYLES[line.style] | {
+                    "marker": line.marker,
+                    "zorder": 2 + (line.style == "truth"),
+                }
+                (handles[line.label],) = axes.plot(line.x, line.y, **style)
+            axes.set(xlabel=panel.x_label, ylabel=panel.y_label, ylim=panel.y_range)
+            axes.set_title(panel.title, fontsize=10, parse_math=False)
+            if panel.is_logarithmic:
+                axes.set_xscale("log")
+                axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+            axes.grid(alpha=0.25)
+            axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=6, frameon=False)
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,1 @@
+"""The paper's two experiments, and a third with the faults of real hardware."""

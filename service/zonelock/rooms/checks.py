@@ -1,0 +1,99 @@
+"""Signs, in responses that are valid, of what silently spoils zones."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zonelock.acoustics.arrays import FloatArray
+from zonelock.rooms.responses import RoomResponses
+
+_DEAD_DB = 50.0
+_POOR_SNR_DB = 40.0
+_FEWEST_TO_COMPARE = 3
+_MOST_NAMED = 6
+
+
+def find_warnings(room: RoomResponses) -> list[str]:
+    warnings = list(room.warnings)
+    if room.observation is None:
+        warnings.append("there is no observation microphone, so the speed cannot be tracked")
+    # The observation microphone may be one of a zone's, and must not count twice.
+    zones = [zone for zone in (room.bright, room.dark) if zone is not None] or room.zones.values()
+    warnings += _tampering(list(zones), room.sample_rate)
+    for name, responses in room.zones.items():
+        peaks = _peaks(responses)
+        dead = peaks <= peaks.max() * 10 ** (-_DEAD_DB / 20)
+        for flagged, problem in (
+            (dead, "a dead channel at {}; check the cables and measure again"),
+            (_is_clipped(responses, peaks), "clipping at {}; export or measure at a lower level"),
+            (
+                _is_noisy(responses, peaks) & ~dead,
+                f"poor SNR, under {_POOR_SNR_DB:g} dB, at {{}}; use louder or longer sweeps",
+            ),
+        ):
+            if flagged.any():
+                warnings.append(f"{name} has {problem.format(_where(flagged))}")
+    return warnings
+
+
+def _peaks(responses: FloatArray) -> FloatArray:
+    peaks: FloatArray = np.maximum(responses.max(axis=2), -responses.min(axis=2))
+    return peaks
+
+
+def _tampering(zones: list[FloatArray], sample_rate: int) -> list[str]:
+    warnings = []
+    peaks = np.concatenate([_peaks(zone) for zone in zones])
+    is_live = peaks > 0
+    times = np.array([np.abs(paths).argmax(axis=1) for zone in zones for paths in zone])[is_live]
+    energies = np.concatenate([np.einsum("mlk,mlk->ml", zone, zone) for zone in zones])[is_live]
+    if len(times) >= _FEWEST_TO_COMPARE and np.ptp(times) <= (sample_rate >= 8000):
+        warnings.append(
+            "the responses look peak-aligned one by one, which loses the delays that make zones; "
+            "export them with a common time zero"
+        )
+    levels = [peaks[is_live], energies, peaks.max(axis=0), _peaks(zones[0]).max(axis=0)]
+    if any(
+        len(level) >= _FEWEST_TO_COMPARE and np.ptp(level) < 2e-4 * level.max() for level in levels
+    ):
+        warnings.append(
+            "the responses look normalized one by one, which loses the levels that make zones; "
+            "export them without normalization"
+        )
+    return warnings
+
+
+def _is_clipped(responses: FloatArray, peaks: FloatArray) -> NDArray[np.bool_]:
+    # Integer samples reach one step further down than up.
+    counts = np.array(
+        [
+            np.count_nonzero(np.abs(paths) >= peak[:, None] * (1 - 4e-5), axis=1)
+            for paths, peak in zip(responses, peaks, strict=True)
+        ]
+    )
+    # Slow bass also repeats its peak, but not at one level in several paths, nor at full scale.
+    is_ceiling = peaks >= peaks.max() * (1 - 4e-5)
+    flagged: NDArray[np.bool_] = is_ceiling & (
+        (counts >= 3) | ((counts == 2) & (abs(peaks - 1) < 1e-4))
+    )
+    return flagged
+
+
+def _is_noisy(responses: FloatArray, peaks: FloatArray) -> NDArray[np.bool_]:
+    if responses.shape[2] < 256:
+        return np.zeros(peaks.shape, bool)
+    third, last = (part.std(axis=2) for part in np.array_split(responses, 4, axis=2)[2:])
+    # A tail that still decays is the room, not noise.
+    flagged: NDArray[np.bool_] = (third < 1.2 * last) & (peaks < last * 10 ** (_POOR_SNR_DB / 20))
+    return flagged
+
+
+def _where(flagged: NDArray[np.bool_]) -> str:
+    if flagged.all():
+        return "every path"
+    microphones, speakers = flagged.all(axis=1, keepdims=True), flagged.all(axis=0, keepdims=True)
+    rest = flagged & ~microphones & ~speakers
+    places = [f"loudspeaker {index}" for index in np.flatnonzero(speakers)]
+    places += [f"microphone {index}" for index in np.flatnonzero(microphones)]
+    places += [f"microphone {m} from loudspeaker {s}" for m, s in np.argwhere(rest)]
+    more = f" and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
+    return ", ".join(places[:_MOST_NAMED]) + more

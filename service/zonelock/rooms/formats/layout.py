@@ -1,0 +1,66 @@
+"""How to read a file that does not describe itself."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from zonelock.rooms import limits
+from zonelock.rooms.options import AS_NUMBER, Index, Number, Options
+
+
+def _check_axes(axes: str) -> str:
+    letters = "".join(filter(str.isalnum, axes)).upper()
+    if "K" not in letters or not set(letters) <= set("MLK") or len(set(letters)) < len(letters):
+        raise ValueError("expected an order of M (microphones), L (loudspeakers) and K (taps)")
+    return letters
+
+
+Axes = Annotated[str, AfterValidator(_check_axes)]
+Indices = Annotated[list[Index], Field(min_length=1, max_length=limits.ZONE_MICROPHONES)]
+Rate = Annotated[float, Field(ge=limits.SAMPLE_RATES[0], le=limits.SAMPLE_RATES[1]), AS_NUMBER]
+
+
+class Selection(Options):
+    """Where a zone's responses are. A string is short for `variable`, a list for `microphones`."""
+
+    variable: str | None = Field(None, description="An array, or a group of files, by name")
+    zone: Literal["bright", "dark"] | None = Field(None, description="Reuse that zone's responses")
+    microphones: Indices | None = Field(None, description="Which of them, from 0; all by default")
+    axes: Axes | None = Field(None, description="If they differ from the layout's")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return {"variable": value}
+        return {"microphones": value} if isinstance(value, list) else value
+
+
+class Layout(Options):
+    """What a file leaves unsaid. Values given here override the file's."""
+
+    label: ClassVar[str] = "layout"
+
+    sample_rate: Rate | None = Field(None, description="Hz, where the file has none")
+    sound_speed: Number | None = Field(None, description="m/s when the responses were measured")
+    temperature: Number | None = Field(None, description="°C, in place of sound_speed")
+    humidity: Number | None = Field(None, description="Percent; 50 by default")
+    axes: Axes | None = Field(None, description="Order of the arrays' axes, such as KLM")
+    bright: Selection | None = Field(None, description="The bright zone's responses")
+    dark: Selection | None = Field(None, description="The dark zone's responses")
+    observation: Selection | None = Field(None, description="The observation microphones'")
+    speakers: Indices | None = Field(None, description="Which loudspeakers, and in what order")
+    pattern: str | None = Field(
+        None, max_length=200, description="File names, such as {group}/{speaker}_{microphone}"
+    )
+    trim_start: Index = Field(0, description="Samples cut from the start of every response")
+    trim_length: Index | None = Field(None, description="Samples kept after that")
+    resample: Rate | None = Field(None, description="Hz to convert to, after trimming")
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.sound_speed is not None and self.temperature is not None:
+            raise ValueError("give sound_speed or temperature, not both")
+        if any(zone and zone.zone for zone in (self.bright, self.dark)):
+            raise ValueError("only observation can take its microphones from a zone")
+        return self

@@ -1,0 +1,98 @@
+"""Who may use the service: the token, and the Host and Origin checks."""
+
+import hmac
+import ipaddress
+import secrets
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from zonelock.errors import StorageError
+from zonelock_client.files import replacing
+
+# The page and the API's description hold no data; the page then asks for the token.
+_PUBLIC = ("/", "/openapi.json")
+_PUBLIC_FOLDER = "/static/"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def kept_token(directory: Path) -> str:
+    """Return the data directory's token, making one if there is none."""
+    path = directory / "token"
+    try:
+        if not path.exists() or not path.read_bytes().strip():
+            with replacing(path) as partial:
+                partial.touch(mode=0o600)
+                partial.write_text(secrets.token_urlsafe(24) + "\n")
+        return path.read_text("utf-8-sig").strip()
+    except (OSError, ValueError) as error:
+        raise StorageError(f"cannot keep a token in {path}: {error}; set ZONELOCK_TOKEN") from error
+
+
+@dataclass(frozen=True)
+class Access:
+    """Attributes:
+    origins: pages on other origins that may use the service.
+    """
+
+    token: str | None = field(default=None, repr=False)
+    origins: tuple[str, ...] = ()
+
+    def refusal(self, path: str, headers: Headers) -> tuple[int, str] | None:
+        if path == "/healthz":
+            return None
+        host, origin = headers.get("host", ""), headers.get("origin")
+        # Without a token, a page that points its own name at this machine could drive it.
+        if not self.token and not is_loopback(_part(f"//{host}", "hostname")):
+            return (
+                403,
+                "this Host is not served without a token; use localhost, or set ZONELOCK_TOKEN",
+            )
+        if (
+            origin is not None
+            and origin not in self.origins
+            and _part(origin, "netloc") != (host.lower() or None)
+        ):
+            return (
+                403,
+                "this Origin is foreign; behind a proxy, pass Host on, or give --allow-origin",
+            )
+        if self.token and path not in _PUBLIC and not path.startswith(_PUBLIC_FOLDER):
+            scheme, _, given = headers.get("authorization", "").partition(" ")
+            matches = hmac.compare_digest(given.strip().encode("latin-1"), self.token.encode())
+            if not matches or scheme.lower() != "bearer":
+                return 401, "the token is missing or wrong; send `Authorization: Bearer TOKEN`"
+        return None
+
+
+def _part(url: str, name: str) -> str:
+    try:
+        return str(getattr(urlsplit(url), name) or "").lower()
+    except ValueError:
+        return ""
+
+
+class Guard:
+    """Applies `Access` before any body is read or websocket accepted."""
+
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app, self._access = app, access
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_request = scope["type"] != "lifespan"
+        if is_request and (refusal := self._access.refusal(scope["path"], Headers(scope=scope))):
+            status, detail = refusal
+            headers = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+            await JSONResponse({"detail": detail}, status, headers)(scope, receive, send)
+        else:
+            await self._app(scope, receive, send)

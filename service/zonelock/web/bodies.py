@@ -1,0 +1,113 @@
+"""Request bodies, read within limits of size and time."""
+
+import asyncio
+import shutil
+import tempfile
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from fastapi import HTTPException, Request
+from starlette.datastructures import FormData, UploadFile
+from starlette.types import Message
+
+from zonelock.errors import InputError, LimitError, StorageError
+from zonelock.rooms import limits
+from zonelock.rooms.formats.layout import Layout
+from zonelock.rooms.options import read_options
+from zonelock.rooms.settings import Settings
+
+_STALL_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Upload:
+    path: Path
+    settings: Settings
+    layout: Layout
+
+
+def _limited(request: Request, limit: int) -> Request:
+    def check(size: int) -> None:
+        if size > limit:
+            raise LimitError(
+                f"the request is larger than the limit of {limit // limits.MEBIBYTE} MiB; "
+                "send fewer or shorter responses"
+            )
+
+    declared = request.headers.get("content-length", "")
+    check(int(declared) if declared.isdecimal() else 0)
+    received = 0
+
+    async def receive() -> Message:
+        nonlocal received
+        try:
+            async with asyncio.timeout(_STALL_SECONDS):
+                message = await request.receive()
+        except TimeoutError as error:
+            raise HTTPException(408, "the request's body stalled; send it again") from error
+        received += len(message.get("body", b""))
+        check(received)
+        return message
+
+    return Request(request.scope, receive)
+
+
+async def read_changes(request: Request) -> dict[str, Any]:
+    return read_options(await _limited(request, limits.OPTIONS_BYTES).body(), "settings")
+
+
+@asynccontextmanager
+async def read_form(request: Request, scratch: Path) -> AsyncIterator[Upload]:
+    """Yield an upload, whose file lasts until the block ends."""
+    try:
+        scratch.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=scratch) as folder:
+            form = await _parse(_limited(request, limits.UPLOAD_BYTES))
+            try:
+                upload = await _unpack(form, Path(folder) / "upload")
+            finally:
+                await form.close()
+            yield upload
+    except OSError as error:
+        raise StorageError(f"cannot take the upload: {error}; check the disk's space") from error
+
+
+async def _parse(request: Request) -> FormData:
+    try:
+        return await request.form(max_files=3, max_fields=3, max_part_size=limits.OPTIONS_BYTES)
+    except LimitError:
+        raise
+    except ValueError as error:
+        raise InputError(f"the body is not valid multipart/form-data: {error}") from error
+
+
+async def _unpack(form: FormData, path: Path) -> Upload:
+    file = form.get("file")
+    if not isinstance(file, UploadFile):
+        raise InputError("file is missing; send multipart/form-data, as in curl -F file=@room.npz")
+    if unknown := sorted(form.keys() - {"file", "settings", "layout"}):
+        raise InputError(f"the field {unknown[0][:60]!r} is unknown; use file, settings and layout")
+    if len(form.multi_items()) > len(form):
+        raise InputError("a field is given twice; to send several files, put them in one zip")
+    settings = Settings.parse(await _options(form, "settings"))
+    layout = Layout.parse(await _options(form, "layout"))
+    await asyncio.to_thread(_copy, file.file, path)
+    return Upload(path, settings, layout)
+
+
+async def _options(form: FormData, name: str) -> dict[str, Any]:
+    part = form.get(name, "")
+    if isinstance(part, str):
+        # UTF-16 in a text field reaches here decoded as Latin-1.
+        return read_options(part.encode("latin-1" if "\0" in part else "utf-8", "replace"), name)
+    limits.require_memory(name, part.size or 0, limits.OPTIONS_BYTES, "is it the right file?")
+    is_toml = (part.filename or "").lower().endswith(".toml")
+    return read_options(await part.read(), name, toml=is_toml)
+
+
+def _copy(source: BinaryIO, path: Path) -> None:
+    with path.open("wb") as target:
+        shutil.copyfileobj(source, target)

@@ -1,0 +1,81 @@
+"""Runs the service until it is told to stop."""
+
+import logging
+import signal
+import socket
+import sys
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import uvicorn
+from threadpoolctl import threadpool_limits
+
+from zonelock.errors import InputError
+from zonelock.rooms.store import Store
+from zonelock.web.access import Access, is_loopback, kept_token
+from zonelock.web.app import create_app
+from zonelock.web.stream import PATIENCE_SECONDS
+from zonelock_client.protocol import MAX_MESSAGE_BYTES
+
+log = logging.getLogger(__name__)
+
+_MOST_CONNECTIONS = 512
+
+
+def serve(
+    *,
+    host: str,
+    port: int,
+    data_dir: Path,
+    token: str | None,
+    origins: tuple[str, ...],
+    memory: int,
+    announce: Callable[[str], None],
+) -> None:
+    """Serve. `announce` gets the lines that the operator must see, the address last."""
+    # Rooms and frames already run side by side; BLAS threads would only fight over the cores.
+    threadpool_limits(1)
+    # Designs make many short calls, and each would otherwise wait 5 ms for a busy thread.
+    sys.setswitchinterval(0.001)
+    with closing(Store(data_dir)) as store, _listen(host, port) as listener:
+        if not token and not is_loopback(host):
+            token = kept_token(data_dir)
+            announce(f"The token, kept in {data_dir / 'token'}, is: {token}")
+        config = uvicorn.Config(
+            create_app(store, Access(token, origins), memory),
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            lifespan="on",
+            ws="websockets-sansio",
+            ws_max_size=MAX_MESSAGE_BYTES,
+            ws_per_message_deflate=False,
+            ws_ping_interval=PATIENCE_SECONDS,
+            ws_ping_timeout=2 * PATIENCE_SECONDS,
+            limit_concurrency=_MOST_CONNECTIONS,
+            timeout_graceful_shutdown=3,
+        )
+        # At INFO uvicorn logs each websocket's whole URL, with anything a user put there.
+        logging.getLogger("uvicorn").setLevel(logging.WARNING)
+        server = uvicorn.Server(config)
+        # uvicorn raises the signal again once it has stopped, which would spoil the exit code.
+        for stop in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(stop, server.handle_exit)
+        shown = f"[{host}]" if ":" in host else host
+        announce(f"Serving on http://{shown}:{listener.getsockname()[1]}")
+        server.run([listener])
+    log.info("stopped")
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
+    except (OSError, OverflowError) as error:
+        raise InputError(
+            f"cannot listen on {host} port {port}: {error}; choose another --host or --port"
+        ) from error
+    # Inherited by each connection. Without it an estimate can wait 40 ms behind the filters.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
