@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = (0.2, 0.5, 1.0, 2.0)
 _PATIENCE_SECONDS = 10.0
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.04
 # Audio sent but not yet answered, and audio waiting behind it. Anything older is dropped.
 _IN_FLIGHT_SECONDS = 1.0
 _BACKLOG_SECONDS = 2.0

@@ -4,6 +4,7 @@ A cut σ with V eigenvalues above it is found by counting. With A = R_B + σR_D,
 becomes θ = λ / (λ + σ) of A⁻¹R_B, and the sum is a function of that matrix applied to A⁻¹r_B.
 """
 
+import contextlib
 import math
 
 import numpy as np
@@ -14,7 +15,7 @@ from zonelock.acoustics.toeplitz import Checkpoint, Inverse, Product, Solver, fa
 
 LANCZOS_STEPS = 600
 # Up to this rank the eigenvectors converge one by one, so the rank is met exactly.
-_FEW = 150
+_FEW = 70
 # Above it the cut may miss by this share of the rank, which is less than Lanczos resolves.
 _RANK_SLACK = 1 / 500
 _REORTHOGONALIZED_SIZE = 2000
@@ -36,9 +37,14 @@ class Pencil:
         self._centre = math.log(np.trace(bright[0]) / np.trace(dark[0]))
         self._counts: dict[float, int] = {}
 
-    def full_sum(self, mu: float) -> FloatArray:
+    def full_sum(self, mu: float, *, is_well_conditioned: bool = False) -> FloatArray:
         """Return (R_B + μR_D′)⁻¹r_B."""
         blocks = self._bright + mu * self._dark
+        if is_well_conditioned:
+            # Single precision takes half the time, and refinement wins the digits back.
+            with contextlib.suppress(np.linalg.LinAlgError):
+                factors = factorize(blocks.astype(np.float32), self._checkpoint)
+                return Solver(blocks, factors)(self._cross, _RESIDUAL / 1000)
         factors = factorize(blocks, self._checkpoint)
         np.linalg.cholesky(factors.pivots)  # raises unless positive definite
         return Solver(blocks, factors)(self._cross, _RESIDUAL)

@@ -22,13 +22,14 @@ def stretch(responses: FloatArray, ratio: float, *, taps: int | None = None) -> 
     authors' code, because the sinc matrix S alone would alias.
 
     Args:
-        responses: (..., K), measured at the reference speed.
+        responses: (..., K), measured at the reference speed. Single precision stays single.
         ratio: α, new speed over reference speed, 0.5 to 2; above 1, arrivals come earlier.
         taps: length of the result; K by default.
     """
     if not 0.5 <= ratio <= 2:
         raise InputError(f"ratio is {ratio:g}, expected 0.5 to 2: new speed over reference speed")
-    responses = np.asarray(responses, np.float64)
+    responses = np.asarray(responses)
+    responses = responses if responses.dtype == np.float32 else responses.astype(float, copy=False)
     length = responses.shape[-1]
     taps = length if taps is None else taps
     rows = responses.reshape(-1, length)
@@ -78,13 +79,13 @@ def _banded(
     weights: Callable[[FloatArray, FloatArray], FloatArray],
 ) -> FloatArray:
     """For each time, sum the samples within `reach` of it, times their (samples, times) weights."""
-    result = np.zeros((len(rows), len(times)))
+    result = np.zeros((len(rows), len(times)), rows.dtype)
     block = _BLOCK if reach <= _TAPERED_REACH else 4 * _BLOCK
     for begin in range(0, len(times), block):
         part = times[begin : begin + block]
         first = max(0, math.ceil(part[0] - reach))
         last = min(rows.shape[1], math.floor(part[-1] + reach) + 1)
         if first < last:
-            matrix = weights(part, np.arange(float(first), last))
+            matrix = weights(part, np.arange(float(first), last)).astype(rows.dtype, copy=False)
             np.matmul(rows[:, first:last], matrix, out=result[:, begin : begin + block])
     return result

@@ -15,6 +15,7 @@ from zonelock.acoustics.arrays import ComplexArray, FloatArray
 # Called often during long work. It may raise to abandon the work.
 Checkpoint = Callable[[], None]
 
+_MOST_REFINEMENTS = 12
 _SEGMENT = 8192
 _CHUNK_SAMPLES = 2**19
 
@@ -38,7 +39,9 @@ def correlate(responses: FloatArray, lags: int, checkpoint: Checkpoint = never_s
     cross = np.zeros((size // 2 + 1, speakers, speakers), complex)
 
     def spectra(part: FloatArray) -> ComplexArray:
-        return np.ascontiguousarray(scipy.fft.rfft(part, size).transpose(2, 0, 1))
+        return np.ascontiguousarray(
+            scipy.fft.rfft(part.astype(float, copy=False), size).transpose(2, 0, 1)
+        )
 
     for first in range(0, microphones, chunk):
         group = responses[first : first + chunk]
@@ -100,6 +103,8 @@ class Factors:
 def factorize(blocks: FloatArray, checkpoint: Checkpoint = never_stop) -> Factors:
     """Run the block Levinson recursion, in 3·L³·J² operations. The matrix may be indefinite.
 
+    It runs in the precision of `blocks`; the factors are double precision either way.
+
     Raises:
         numpy.linalg.LinAlgError: a leading part of the matrix is singular.
     """
@@ -107,7 +112,7 @@ def factorize(blocks: FloatArray, checkpoint: Checkpoint = never_stop) -> Factor
     rows = taps * width
     reversed_row = np.ascontiguousarray(blocks[:0:-1].transpose(1, 0, 2)).reshape(width, -1)
     # The forward predictor grows down and the backward one up, so neither is ever shifted.
-    forward, backward, forward_step, backward_step = np.zeros((4, rows, width))
+    forward, backward, forward_step, backward_step = np.zeros((4, rows, width), blocks.dtype)
     forward[:width] = backward[-width:] = np.eye(width)
     errors = np.stack([blocks[0], blocks[0]])
     mismatch = np.empty_like(errors)
@@ -131,10 +136,10 @@ def factorize(blocks: FloatArray, checkpoint: Checkpoint = never_stop) -> Factor
     if not np.isfinite(pivots).all():
         raise np.linalg.LinAlgError("the recursion overflowed")
     return Factors(
-        forward.reshape(blocks.shape).copy(),
-        backward.reshape(blocks.shape).copy(),
-        errors[0],
-        pivots,
+        forward.reshape(blocks.shape).astype(float),
+        backward.reshape(blocks.shape).astype(float),
+        errors[0].astype(float),
+        pivots.astype(float),
     )
 
 
@@ -174,7 +179,7 @@ class Solver:
         """
         solution = self._inverse(right)
         bound = tolerance * np.linalg.norm(right)
-        for _ in range(6):
+        for _ in range(_MOST_REFINEMENTS):
             residual = right - self._product(solution)
             if np.linalg.norm(residual) <= bound:
                 return solution

@@ -28,6 +28,11 @@ class VastParameters:
     reference_speaker: int
     modelling_delay: int
 
+    @property
+    def is_well_conditioned(self) -> bool:
+        """Whether the regularization is far above the rounding errors of single precision."""
+        return min(self.mu, 1) * self.regularization >= 1e-4
+
 
 @dataclass(frozen=True)
 class Covariances:
@@ -117,7 +122,7 @@ def _solve(
     if parameters.rank is not None and parameters.rank < taps * speakers:
         filters, cut = pencil.partial_sum(parameters.rank, mu, cut_hint)
     elif mu > 0:
-        filters = pencil.full_sum(mu)
+        filters = pencil.full_sum(mu, is_well_conditioned=parameters.is_well_conditioned)
     else:
         # With the dark zone ignored the reference loudspeaker alone is exact, singular room or not.
         filters = np.zeros_like(cross)

@@ -58,7 +58,9 @@ def demo(flags: argparse.Namespace) -> None:
     scenario = lab.simulated()
     if flags.irs:
         scenario = lab.measured(read_room(flags.irs, options_from(flags, Layout)), flags.irs.name)
-    say(f"{scenario.title}.")
+    else:
+        settings = Settings.parse(lab.SETTINGS | settings.model_dump(exclude_unset=True))
+    say(f"{scenario.title}; mu is {settings.mu:g}.")
     length = scenario.frame_length * len(scenario.speeds)
     programme = programmes.white_noise(length)
     if flags.input:

@@ -116,9 +116,10 @@ class Designer:
         ratio = speed / room.sound_speed
         # Slower sound arrives later, and none of it should fall off the end.
         taps = max(room.taps, math.ceil(room.taps / ratio))
-        bright = stretch(room.bright, ratio, taps=taps)
+        precision = np.float32 if self.parameters.is_well_conditioned and ratio != 1 else float
+        bright = stretch(room.bright.astype(precision, copy=False), ratio, taps=taps)
         checkpoint()
-        return bright, stretch(room.dark, ratio, taps=taps)
+        return bright, stretch(room.dark.astype(precision, copy=False), ratio, taps=taps)
 
     def _predict(self, zones: tuple[FloatArray, FloatArray], filters: FloatArray) -> Performance:
         return predict(

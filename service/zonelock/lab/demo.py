@@ -30,6 +30,8 @@ from zonelock_client.engine import Mix
 from zonelock_client.service import room_path
 
 ROOM = "demo"
+# For the simulated room. The quieter the dark zone is meant to be, the more a drift costs.
+SETTINGS = {"mu": 100.0, "regularization": 1e-4}
 _PATIENCE_SECONDS = 120
 _NOISE_LEVEL = 10 ** (-30 / 20)
 _LIVE_STEP = 0.05

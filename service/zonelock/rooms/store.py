@@ -188,7 +188,8 @@ def _thin(database: sqlite3.Connection) -> None:
         span,
     )
     database.execute(
-        "DELETE FROM history WHERE id <= (SELECT id FROM history ORDER BY id DESC LIMIT 1 OFFSET ?)",
+        "DELETE FROM history WHERE id <= "
+        "(SELECT id FROM history ORDER BY id DESC LIMIT 1 OFFSET ?)",
         (RECENT_ENTRIES + OLDER_ENTRIES,),
     )
     database.execute("UPDATE state SET thinned_to = :last", span)

@@ -15,7 +15,8 @@ def run(study: Study) -> None:
         for rank in study.size.ranks[-2:]
     }
     frames = np.arange(float(len(speeds)))
-    rows, panels = [], []
+    rows = []
+    panels: list[list[Panel]] = []
     for prefilter, filters in prefilters.items():
         panels.append([])
         for name, programme in study.programmes.items():
