@@ -36,7 +36,7 @@ class SimulatedDevice:
         self.sample_rate, self.block_size = sample_rate, block_size
         self.position = 0
         self.is_plugged_in = True
-        self._capture, self._pace, self._on_output = capture, pace, on_output
+        self._capture, self._pace, self.on_output = capture, pace, on_output
         self._line = np.zeros(1) if line is None else line
         self._microphones = 0
         self._is_open = False
@@ -72,7 +72,7 @@ class SimulatedDevice:
             line = self._line.take(self.position + np.arange(self.block_size), mode="wrap")
             outputs = callback(Block(mic, line.astype(np.float32)))
             mic = self._capture.hear(outputs).astype(np.float32)
-            self._on_output(outputs)
+            self.on_output(outputs)
             self.position += self.block_size
             # After a hold-up it does not rush, which no real device would.
             due = max(

@@ -66,6 +66,7 @@ def create_app(store: Store, access: Access, memory: int) -> FastAPI:
         redoc_url=None,
         separate_input_output_schemas=False,
     )
+    app.state.needs_token = bool(access.token)
     app.add_middleware(Guard, access=access)
     app.include_router(routes.router)
     app.include_router(stream.router)

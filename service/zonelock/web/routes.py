@@ -19,7 +19,7 @@ from zonelock.rooms.formats.npz import pack_room
 from zonelock.rooms.store import ENTRY_COLUMNS, Entry, check_name
 from zonelock.web.bodies import read_changes, read_form
 from zonelock.web.registry import Registry
-from zonelock.web.schemas import HistoryEntry, Prediction, Problem, RoomState
+from zonelock.web.schemas import Health, HistoryEntry, Prediction, Problem, RoomState
 
 
 async def _registry(request: Request) -> Registry:
@@ -59,9 +59,9 @@ def _body(media_type: str, content: dict[str, Any]) -> dict[str, Any]:
 
 
 @router.get("/healthz", openapi_extra={"security": []})
-async def health() -> dict[str, str]:
+async def health(request: Request) -> Health:
     """200 while the service is serving."""
-    return {"status": "ok"}
+    return Health(needs_token=request.app.state.needs_token)
 
 
 @router.get("/metrics", response_class=Response, responses=_files("text/plain"))

@@ -60,5 +60,10 @@ class HistoryEntry(BaseModel):
     reason: str | None = Field(description="The code that a hold's reason begins with")
 
 
+class Health(BaseModel):
+    status: Literal["ok"] = "ok"
+    needs_token: bool
+
+
 class Problem(BaseModel):
     detail: str = Field(examples=["settings: rank is 9000, expected at most 8000"])

@@ -1,0 +1,109 @@
+import contextlib
+import socket
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import msgpack
+import psutil
+import pytest
+from websockets.client import ClientProtocol
+from websockets.uri import parse_uri
+
+from tests.harness import FRAME, Api, wait_until
+from zonelock.rooms.store import OLDER_ENTRIES, RECENT_ENTRIES
+
+pytestmark = [pytest.mark.soak, pytest.mark.timeout(600)]
+
+
+def resident_megabytes(service):
+    return psutil.Process(service.process.pid).memory_info().rss / 1e6
+
+
+def test_two_hours_of_audio_leave_memory_flat(start_service):
+    api = Api(start_service())
+    api.upload()
+    sizes, tracked = [], 0
+    with api.stream() as stream:
+        minute = []
+        for frame in range(240):
+            stream.speed = 340 + abs(frame - 120) // 8
+            minute.append(stream.frame())
+        for elapsed in range(120):
+            for index, frame in enumerate(minute):
+                stream.send(**frame | {"start": (240 * elapsed + index) * FRAME})
+                tracked += stream.next("estimate")["status"] == "tracking"
+            sizes.append(resident_megabytes(api.service))
+    assert tracked > 0.95 * 120 * 240
+    assert len(stream.filters) > 2000
+    assert max(sizes[20:]) - sizes[20] < 5
+    assert len(api.get("/v1/rooms/room/history").json()) <= RECENT_ENTRIES + OLDER_ENTRIES
+
+
+@contextlib.contextmanager
+def raw_stream(service, room):
+    """Yield a function that sends. This client never reads, so it answers no ping either."""
+    protocol = ClientProtocol(parse_uri(service.client.stream_url(room)))
+    with socket.create_connection(("127.0.0.1", service.port), timeout=90) as connection:
+        protocol.send_request(protocol.connect())
+        connection.sendall(b"".join(protocol.data_to_send()))
+        protocol.receive_data(connection.recv(4096))
+
+        def send(message):
+            protocol.send_binary(msgpack.packb(message))
+            connection.sendall(b"".join(protocol.data_to_send()))
+
+        send({"type": "hello", "protocol": 1})
+        yield send
+
+
+def test_half_open_stalled_and_flooding_clients_are_dropped_and_harm_no_one(start_service):
+    api = Api(start_service())
+    rude = ("half-open", "frames", "garbage")
+    for name in (*rude, "polite"):
+        api.upload(name)
+    with api.stream("frames") as stream:
+        frame = stream.frame()
+
+    def flood(room, message):
+        with raw_stream(api.service, room) as send, contextlib.suppress(OSError):
+            for _ in range(500_000):
+                send(message)
+
+    before = resident_megabytes(api.service)
+    floods = [
+        threading.Thread(target=flood, args=pair, daemon=True)
+        for pair in (("frames", frame), ("garbage", {"type": "x" * 200}))
+    ]
+    with raw_stream(api.service, "half-open"), api.stream("polite") as polite:
+        for thread in floods:
+            thread.start()
+        wait_until(lambda: all(api.state(name)["connected"] for name in rude))
+        assert polite.play(347, 20)["speed"] == pytest.approx(347, abs=0.1)
+        polite.await_filters(347)
+        assert api.state("frames")["connected"]
+
+        def are_dropped():
+            assert resident_megabytes(api.service) < before + 40
+            return not any(api.state(name)["connected"] for name in rude)
+
+        wait_until(are_dropped, 60)
+        assert polite.play(347)["status"] == "tracking"
+
+
+def test_schemathesis_finds_no_fault(start_service, tmp_path):
+    api = Api(start_service())
+    api.upload("lounge")
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    options = f"run {api.service.url}/openapi.json --seed 1 --max-examples 40 --checks {checks} --request-timeout 60"
+    # With DELETE in the first run, the other routes would meet only a missing room.
+    for methods in ("--exclude-method DELETE", "--include-method DELETE"):
+        command = [
+            Path(sys.executable).with_name("schemathesis"),
+            *options.split(),
+            *methods.split(),
+        ]
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert result.returncode == 0, result.stdout
+    assert "Traceback" not in api.service.log.read_text()
