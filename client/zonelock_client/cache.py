@@ -16,7 +16,7 @@ class FilterCache:
     """A cache that cannot be read or written is reported, and never stops playback."""
 
     def __init__(self, directory: Path, room: str) -> None:
-        self._path = directory / f"{file_stem(room)}.npz"
+        self._path = directory / f"{file_stem(room)}.cache"
 
     def save(self, filters: SafeFilters) -> None:
         try:

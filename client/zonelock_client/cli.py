@@ -3,6 +3,7 @@
 import argparse
 import gc
 import logging
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from zonelock_client.archives import save_arrays
 from zonelock_client.daemon import Daemon
 from zonelock_client.devices.portaudio import PortAudioDevice, describe_devices, load_sounddevice
 from zonelock_client.engine import Mix
-from zonelock_client.errors import ClientError, ServiceError, SettingsError
+from zonelock_client.errors import ClientError, ServiceError, SettingsError, StuckDriverError
 from zonelock_client.measure.survey import ZONES, Plan, Survey
 from zonelock_client.programmes import Programme, file_chunks, open_audio_file, pcm_chunks
 from zonelock_client.service import Service
@@ -46,7 +47,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         flags.action(settings.resolve(flags, flags.settings))
     except (ClientError, OSError) as error:
-        print(f"zonelock-client: {error}", file=sys.stderr)
+        print(f"zonelock-client: {error}", file=sys.stderr, flush=True)
+        if isinstance(error, StuckDriverError):
+            os._exit(1)  # an orderly exit would wait for the driver too
         return 1
     except (KeyboardInterrupt, EOFError):
         print("\nStopped. The same command resumes a measurement.", file=sys.stderr)
@@ -128,7 +131,13 @@ def _run(options: argparse.Namespace) -> None:
     )
     for stop in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop, lambda *_: daemon.stop())
-    daemon.run()
+    try:
+        daemon.run()
+    except StuckDriverError as error:
+        if daemon.is_stopping:
+            raise
+        print(f"ERROR {error}; starting afresh", file=sys.stderr, flush=True)
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
 
 def _positions(options: argparse.Namespace) -> tuple[tuple[str, ...], ...]:

@@ -51,13 +51,13 @@ class Daemon:
         self.filters = self._saved = self._cache.load(max_gain_db)
         self._engine: Engine | None = None
         self._handover = threading.Lock()
-        self._is_stopping = False
+        self.is_stopping = False
         self._reasons: deque[str | None] = deque(maxlen=8)
         self._reported_reason: str | None = ""
 
     def stop(self) -> None:
         """Fade out and make `run` return. Safe in a signal handler."""
-        self._is_stopping = True
+        self.is_stopping = True
 
     def run(self) -> None:
         if self.filters:
@@ -67,7 +67,7 @@ class Daemon:
         self._link.start()
         try:
             complaint = ""
-            while not self._is_stopping:
+            while not self.is_stopping:
                 try:
                     if self.filters:
                         self._play(self.filters)
@@ -124,8 +124,8 @@ class Daemon:
             time.sleep(_TICK_SECONDS)
             stream.check()
             self._save_filters()
-            self._is_stopping |= bool(self._programme and self._programme.has_ended)
-            engine.is_stopping |= self._is_stopping
+            self.is_stopping |= bool(self._programme and self._programme.has_ended)
+            engine.is_stopping |= self.is_stopping
             counts = (engine.dropouts, engine.limited_blocks)
             if counts != reported and time.monotonic() > due:
                 log.warning("%d dropouts and %d limited blocks since the device opened", *counts)

@@ -17,6 +17,10 @@ class DeviceError(ClientError):
     """The audio device is absent or has failed; it may come back."""
 
 
+class StuckDriverError(ClientError):
+    """PortAudio hangs on a device that has gone, and is of no more use in this process."""
+
+
 class UnsafeFiltersError(ClientError):
     """Filters that must not reach the loudspeakers."""
 

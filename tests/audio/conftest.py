@@ -41,6 +41,8 @@ class JackRoom:
         environment = os.environ | {"JACK_NO_AUDIO_RESERVATION": "1"}
         self._server = subprocess.Popen(command.split(), env=environment, stdout=subprocess.DEVNULL)
 
+        jack.set_error_function(lambda _: None)  # it complains until the server is up
+
         def connect(name):
             try:
                 return jack.Client(name, no_start_server=True, servername=SERVER)

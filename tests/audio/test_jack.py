@@ -13,7 +13,10 @@ from zonelock.api import air_temperature
 from zonelock_client.archives import pack_arrays
 
 pytestmark = pytest.mark.audio
-MEASURE = f"measure --device room --speakers 0-3 --temperature {air_temperature(343):.4f} --sweep-seconds 0.7 --response-seconds 0.06"
+MEASURE = (
+    f"measure --device room --speakers 0-3 --temperature {air_temperature(343):.4f} "
+    "--sweep-seconds 0.7 --response-seconds 0.06"
+)
 
 
 def follow(api, room, daemon, speed):
@@ -95,7 +98,8 @@ def test_a_separate_microphone_raw_pcm_and_an_unplugged_device(
     np.random.default_rng(0).integers(-3000, 3000, 200 * 8000, "<i2").repeat(2).tofile(noise)
     with noise.open("rb") as pcm:
         daemon = client(
-            f"run --device room {separate} --input - --pcm-rate 8000 --url {service.url} --room room",
+            f"run --device room {separate} --input - --pcm-rate 8000 "
+            f"--url {service.url} --room room",
             stdin=pcm,
         )
     follow(api, room, daemon, 348)

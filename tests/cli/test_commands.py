@@ -28,7 +28,8 @@ def run(capsys, tmp_path, monkeypatch):
 
 def test_design(run, tmp_path):
     printed = run(
-        "design room.npz --filter-length 40 --rank 90 --mu 2,5 --speed 349 --out out/f.WAV --plot plot.png"
+        "design room.npz --filter-length 40 --rank 90 --mu 2,5 --speed 349 "
+        "--out out/f.WAV --plot plot.png"
     )
     expected = design_filters(read_room("room.npz"), 349, filter_length=40, rank=90, mu=2.5)
     np.testing.assert_allclose(soundfile.read("out/f.WAV")[0].T, expected.coefficients, atol=1e-6)
@@ -45,7 +46,8 @@ def test_inspect_suggests_a_layout_and_flags_can_say_it(run, tmp_path):
     assert "front (400, 4, 5) float64" in printed
     assert "Predicted at" in run("inspect r.mat --layout", printed.rpartition("measured: ")[2])
     printed = run(
-        "inspect r.mat --bright front:0-2 --dark back --observation bright:1 --axes klm --sample-rate 8000 --sound-speed 343"
+        "inspect r.mat --bright front:0-2 --dark back --observation bright:1 "
+        "--axes klm --sample-rate 8000 --sound-speed 343"
     )
     assert "bright: 3 microphones, 4 loudspeakers, 400 taps\n  dark: 5 microphones" in printed
     assert "observation: 1 microphones" in printed

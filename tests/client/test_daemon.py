@@ -217,6 +217,6 @@ def test_a_version_1_cache_opens_whole():
     "content", [b"", b"PK\x03\x04 cut short", small_npz()], ids=["empty", "cut", "other"]
 )
 def test_a_damaged_cache_is_reported(tmp_path, caplog, content):
-    (tmp_path / "room.npz").write_bytes(content)
+    (tmp_path / "room.cache").write_bytes(content)
     assert FilterCache(tmp_path, "room").load(20) is None
     assert "cannot use the cached filters" in caplog.text

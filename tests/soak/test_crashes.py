@@ -15,6 +15,15 @@ from tests.harness import Api, small_arrays, small_npz
 pytestmark = [pytest.mark.soak, pytest.mark.timeout(600)]
 
 
+def stored_upload(api, state, dark):
+    """Return the number of the upload that a room holds, having checked that it is whole."""
+    stored = np.load(io.BytesIO(api.get(f"/v1/rooms/{state['name']}/responses").content))["dark"]
+    number = round(1000 * (stored.max() / dark.max() - 1))
+    np.testing.assert_array_equal(stored, dark * (1 + number / 1000))
+    assert state["settings"]["threshold"] == number % 1000
+    return number
+
+
 def test_kill_9_loses_nothing_acknowledged(start_service):
     chance, numbers, dark = random.Random(0), itertools.count(1), small_arrays()["dark"]
     # For each room: the number of its last acknowledged upload, then of any that was under way.
@@ -61,12 +70,7 @@ def test_kill_9_loses_nothing_acknowledged(start_service):
         states = {state["name"]: state for state in api.get("/v1/rooms").json()}
         assert all(state["status"] != "failed" for state in states.values())
         for name, candidates in allowed.items():
-            number = None
-            if name in states:
-                stored = np.load(io.BytesIO(api.get(f"/v1/rooms/{name}/responses").content))["dark"]
-                number = round(1000 * (stored.max() / dark.max() - 1))
-                np.testing.assert_array_equal(stored, dark * (1 + number / 1000))
-                assert states[name]["settings"]["threshold"] == number % 1000
+            number = stored_upload(api, states[name], dark) if name in states else None
             assert number in candidates
             allowed[name] = [number]
         if saved_speeds:

@@ -1,5 +1,6 @@
 """Real audio devices, through PortAudio: ALSA, JACK, CoreAudio and WASAPI."""
 
+import threading
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from zonelock_client.devices import Block, Callback
 from zonelock_client.devices.bridge import ClockBridge
-from zonelock_client.errors import ClientError, DeviceError, SettingsError
+from zonelock_client.errors import ClientError, DeviceError, SettingsError, StuckDriverError
 from zonelock_client.filters import RoomFormat
 from zonelock_client.protocol import Samples
 from zonelock_client.rates import Resampler
@@ -143,8 +144,16 @@ class PortAudioStream:
             raise DeviceError("the audio device has stopped; is it unplugged?")
 
     def close(self) -> None:
-        for stream in self._streams:
-            stream.close(ignore_errors=True)
+        def close_all() -> None:
+            for stream in self._streams:
+                stream.close(ignore_errors=True)
+
+        # After a JACK server has died, for one, closing waits for it for minutes.
+        closer = threading.Thread(target=close_all, daemon=True)
+        closer.start()
+        closer.join(_STALL_SECONDS)
+        if closer.is_alive():
+            raise StuckDriverError("the audio device has gone, and its driver hangs")
 
     def _find(self, name: str | None, kind: str, channels: list[int]) -> Any:
         try:

@@ -21,6 +21,8 @@ from zonelock_client import protocol
 
 log = logging.getLogger(__name__)
 
+_PREDICTION_SECONDS = 5.0
+
 
 @dataclass(eq=False)
 class Client:
@@ -150,8 +152,12 @@ class LiveRoom:
         # One at a time, however many pages are open; they share the answer.
         if task is None or (task.done() and (task.exception() or self._prediction != (key, task))):
             task = asyncio.create_task(self._predict())
+            task.add_done_callback(lambda done: done.cancelled() or done.exception())
             self._prediction = key, task
-        return await asyncio.shield(task)
+        await asyncio.wait([task], timeout=_PREDICTION_SECONDS)
+        if not task.done():
+            raise UnavailableError("the filters to compare are still being designed; ask again")
+        return task.result()
 
     def state(self) -> RoomState:
         responses, design, client = self.setup.responses, self.design, self.client
