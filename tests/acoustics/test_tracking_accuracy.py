@@ -57,6 +57,17 @@ def test_latency_gain_drift_noise_and_a_talker_at_once(room, signal):
     assert score.worst_update <= 1
 
 
+@pytest.mark.parametrize("latency", range(1600, 1800, 25))
+def test_the_first_estimate_on_speech_that_fades_in(latency):
+    """With little treble, speed and delay trade along a ridge that the fit must follow."""
+    case = ROOMS["loudspeakers, warming"]
+    played = programme("speech")[:8000] * np.minimum(np.arange(8000) / 4000, 1)
+    outputs = trials.filtered(played, np.eye(16)[:, 7:8])
+    recording = trials.record(outputs, case.responses_at, [333] * 2, Hardware(latency, noise=3e-6))
+    estimates = trials.track(speed_model(case.measurement(), Settings()), recording, 333)
+    assert [estimate.speed for estimate in estimates] == pytest.approx([333, 333], abs=0.5)
+
+
 @pytest.mark.parametrize("signal", SIGNALS)
 def test_a_real_room_measured_twice(signal):
     (first, rate), (second, _) = (

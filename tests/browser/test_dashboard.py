@@ -81,7 +81,7 @@ def test_from_nothing_to_running_zones(api, service, visit):
     page.get_by_label("Temperature when measured").fill("18,4")
     upload(page, "lounge", small_npz(sound_speed=None))
     expect(page.locator("#name")).to_have_text("lounge")
-    expect(page.locator("#temperature-note")).to_have_text("Measured at 342.99 m/s")
+    expect(page.locator("#temperature-note")).to_have_text("Room measured at 342.99 m/s")
 
     with api.stream("lounge") as stream:
         stream.play(343, 6)

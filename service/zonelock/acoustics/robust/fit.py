@@ -16,6 +16,7 @@ _GUARD = 96
 # No model is trusted beyond this, relative to its own power and to the whole window's.
 _MODEL_ERROR = 2e-3
 _DYNAMIC_RANGE = 1e-6
+_SMALL_STEP = 0.05 / 343
 _BANDS = 24
 _ECHO_SPREAD = 0.3
 _RATIO, _DELAY, _DRIFT, _ECHO = 1, 2, 3, 4
@@ -152,7 +153,9 @@ class Window:
             drift=float(np.clip(guess.drift + step[_DRIFT], -1e-3, 1e-3)),
             echo=float(np.clip(guess.echo + step[_ECHO], 0.05, 4)),
         )
-        is_settled = turn < 0.03 or float(step @ information @ step) < 1
+        # Speed and delay trade against each other, so a small turn alone can hide a long way to go.
+        is_small = turn < 0.03 and abs(step[_RATIO]) < _SMALL_STEP
+        is_settled = is_small or float(step @ information @ step) < 1
         return Fit(
             guess, gain, evidence, better, is_settled, gain * plain[0], columns, residual, variance
         )
@@ -169,7 +172,11 @@ class Window:
         # Model errors are alike within a band, so the scatter between bands may say more.
         by_bin = covariance[_RATIO] @ _scores(fit.columns, fit.residual, fit.variance)
         by_band = np.add.reduceat(by_bin, np.linspace(0, len(by_bin), _BANDS, False).astype(int))
-        ratio_error = math.sqrt(max(covariance[_RATIO, _RATIO], float(by_band @ by_band)))
+        # A fit that is still creeping along may have many such steps to go.
+        unfinished = 0 if fit.is_settled else 10 * (fit.better.ratio - fit.guess.ratio)
+        ratio_error = math.sqrt(
+            max(covariance[_RATIO, _RATIO], float(by_band @ by_band), unfinished**2)
+        )
 
         model_power = power(fit.columns[0])
         clear = np.mean(model_power / fit.variance, axis=0)

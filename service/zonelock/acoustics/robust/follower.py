@@ -164,7 +164,7 @@ class Follower:
             other = window.refine(_start(window, peak, lock), lock, 1)
             if other.evidence > fit.evidence + _EVIDENCE_TO_LEAP:
                 fit = other
-        return window.refine(fit, lock, 5)
+        return window.refine(fit, lock, 8)
 
     def _fit_anywhere(self, window: Window, prior: Guess) -> Fit:
         microphone = self._microphone
@@ -184,7 +184,7 @@ class Follower:
             window.refine(_start(window, peak, prior), prior, 2)
             for peak in microphone.scanner.peaks(scores, first, 4)
         ]
-        return window.refine(max(fits, key=lambda fit: fit.evidence), prior, 5)
+        return window.refine(max(fits, key=lambda fit: fit.evidence), prior, 15)
 
 
 def _start(window: Window, peak: Peak, prior: Guess) -> Fit:

@@ -49,7 +49,7 @@ export class HistoryCharts {
       padding: [10, 0, 0, 0],
       scales: { x, y: { range: (_, low, high) => [low - 0.5, high + 0.5] } },
       axes: [
-        { ...AXIS, size: 30, space: 90, values: (_, times, _axis, _space, step) => times.map((t) => label(t, step)) },
+        { ...AXIS, size: 30, space: 70, values: (_, times, _axis, _space, step) => times.map((t) => label(t, step)) },
         { ...SIDE, label: "m/s" },
         { ...SIDE, label: "°C", side: 1, grid: { show: false }, values: degrees },
       ],

@@ -8,7 +8,7 @@ const MOST_ENTRIES = 40_000;
 const LISTED_HOLDS = 3;
 const PREDICTION_MILLISECONDS = 2000;
 
-const figure = (value, digits, unit) => (value == null ? "–" : `${value.toFixed(digits)} ${unit}`);
+const figure = (value, digits, unit) => (value == null ? "–" : `${value.toFixed(digits)}\u00a0${unit}`);
 
 function tile(id, value, note) {
   setText($(id), value);
@@ -52,7 +52,7 @@ export class RoomView {
     if (!state.settings) return;
 
     tile("speed", figure(state.speed, 2, "m/s"), trackingNote(state));
-    tile("temperature", figure(state.temperature, 1, "°C"), `Measured at ${figure(state.reference_speed, 2, "m/s")}`);
+    tile("temperature", figure(state.temperature, 1, "°C"), `Room measured at ${figure(state.reference_speed, 2, "m/s")}`);
     const filters = `Filters for ${figure(state.filter_speed, 2, "m/s")}`;
     tile("contrast", figure(state.contrast_db, 1, "dB"), state.status === "designing" ? "Designing filters…" : filters);
     tile("client", state.connected ? "Connected" : "None", clientNote(state));
