@@ -16,6 +16,8 @@ _GUARD = 96
 # No model is trusted beyond this, relative to its own power and to the whole window's.
 _MODEL_ERROR = 2e-3
 _DYNAMIC_RANGE = 1e-6
+# Interpolating the spectra smears a little of each loud moment over the quiet ones.
+_SMEAR = 1e-4
 _SMALL_STEP = 0.05 / 343
 _BANDS = 24
 _ECHO_SPREAD = 0.3
@@ -134,6 +136,7 @@ class Window:
         residual = self.heard - gain * model
         variance = local_power(residual) + (_MODEL_ERROR * gain**2) * model_power + self._floor
         evidence = (self._log_heard - float(np.log(variance).sum(dtype=float))) / REDUNDANCY
+        variance += (_SMEAR * gain**2) * model_power.mean(axis=0)
 
         columns *= gain
         information = _information(columns, variance, prior)

@@ -77,7 +77,7 @@ def _run_rank(study: Study, rank: int) -> dict[str, dict[str, Heard]]:
         }
         outputs = {
             method: np.hstack(
-                [_play(programme, len(speeds), *turn) for turn in enumerate(schedule)]
+                [_play(programme, len(speeds), schedule[: i + 1]) for i in range(len(speeds))]
             )
             for method, schedule in schedules.items()
         }
@@ -87,12 +87,15 @@ def _run_rank(study: Study, rank: int) -> dict[str, dict[str, Heard]]:
     return results
 
 
-def _play(programme: FloatArray, frames: int, frame: int, filters: FloatArray) -> FloatArray:
-    length = len(programme) // frames
-    first = max(0, frame * length - filters.shape[1])
-    return filtered(programme[first : (frame + 1) * length], filters)[:, -length:].astype(
-        np.float32
-    )
+def _play(programme: FloatArray, frames: int, schedule: list[FloatArray]) -> FloatArray:
+    """The output in the schedule's last frame. As in the paper, each frame's filter rings out."""
+    length, frame = len(programme) // frames, len(schedule) - 1
+
+    def whole(index: int) -> FloatArray:
+        return filtered(np.pad(programme[index * length :][:length], (0, length)), schedule[index])
+
+    outputs = whole(frame)[:, :length] + (whole(frame - 1)[:, length:] if frame else 0)
+    return outputs.astype(np.float32)
 
 
 def _close_loop(
@@ -104,10 +107,10 @@ def _close_loop(
     capture = Capture(lambda at: study.observation_at(speeds[at // length]), Hardware())
     estimator, rule = model.start(study.reference), UpdateRule(study.reference, _PAPER_THRESHOLD)
     schedule = []
-    for frame in range(len(speeds)):
+    for _ in speeds:
         # To a twentieth of a m/s, so that the estimators can share designs.
         schedule.append(study.filters(rank, round(rule.speed * 20) / 20))
-        outputs = _play(programme, len(speeds), frame, schedule[-1])
+        outputs = _play(programme, len(speeds), schedule)
         rule.observe(
             estimator.update(Observation(outputs, capture.hear(outputs).astype(np.float32)))
         )
