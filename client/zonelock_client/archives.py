@@ -23,8 +23,10 @@ def save_arrays(path: Path, **arrays: Any) -> None:
 
 
 def load_arrays(path: Path) -> dict[str, Any]:
-    """Raises:
-    ValueError: the file is damaged.
+    """Return every array in the file.
+
+    Raises:
+        ValueError: the file is damaged.
     """
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:

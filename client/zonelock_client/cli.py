@@ -19,6 +19,7 @@ from zonelock_client.measure.survey import ZONES, Plan, Survey
 from zonelock_client.programmes import Programme, file_chunks, open_audio_file, pcm_chunks
 from zonelock_client.service import Service
 from zonelock_client.settings import Setting, channels, number
+from zonelock_client.text import tolerate_any_terminal
 
 _SHARED = settings.SERVICE + settings.ROOM + settings.DEVICE
 _POSITIONS = number(0, 1024, int)
@@ -41,6 +42,7 @@ _MEASURE = (
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    tolerate_any_terminal()
     flags = _parser().parse_args(arguments)
     logging.basicConfig(format="%(levelname)s %(message)s")
     logging.getLogger("zonelock_client").setLevel(logging.INFO)

@@ -27,8 +27,10 @@ class SafeFilters:
 def check_filters(
     room: RoomFormat, speed: float, coefficients: Samples, max_gain_db: float
 ) -> SafeFilters:
-    """Raises:
-    UnsafeFiltersError: wrong shape, not finite, or above the gain ceiling at some frequency.
+    """Make filters ready to play.
+
+    Raises:
+        UnsafeFiltersError: wrong shape, not finite, or above the gain ceiling at some frequency.
     """
     shape = coefficients.shape
     if (

@@ -10,8 +10,10 @@ from zonelock_client.protocol import MAX_SWITCHES, Frame, Switch
 
 
 class Framer:
-    """Attributes:
-    ids: the id that this connection gave to each set of filters.
+    """Gathers blocks of any size into frames of one length.
+
+    Attributes:
+        ids: the id that this connection gave to each set of filters.
     """
 
     def __init__(self, room: RoomFormat, frame_length: int) -> None:

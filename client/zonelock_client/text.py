@@ -1,8 +1,10 @@
-"""Text files as people save them."""
+"""Text as people save it, and as their terminals can show it."""
 
 import codecs
+import io
 import json
 import re
+import sys
 import tomllib
 from typing import Any
 
@@ -30,6 +32,12 @@ def decode_text(data: bytes, *, errors: str = "strict") -> str:
         )
     text = data.decode(encoding, errors).lstrip("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def tolerate_any_terminal() -> None:
+    """Print what the terminal's encoding lacks, such as °C or a room's name, as escapes."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def decimal_point(text: str) -> str:

@@ -1,6 +1,9 @@
 import csv
 import io
 import json
+import os
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -74,7 +77,16 @@ def test_upload_a_folder_and_read_its_status(run, api, service, tmp_path, monkey
     assert [state["name"] for state in json.loads(run("status --json"))] == ["Hall 2", "room"]
 
 
-def test_mistakes_get_one_line(run, service):
+@pytest.mark.usefixtures("run")
+def test_an_ascii_terminal():
+    command = [sys.executable, "-m", "zonelock", "inspect", "room.npz", "--filter-length", "8"]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert rb"343.00 m/s (18.4 \xb0C)" in printed
+
+
+def test_mistakes_get_one_line(run, service, tmp_path):
+    (tmp_path / "empty.toml").write_text("\n", "utf-8-sig")
+    assert "empty.toml is empty" in run("inspect room.npz --settings empty.toml", status=1)
     assert "is `zonelock serve` running" in run("status --url http://127.0.0.1:1", status=1)
     assert "absent.npz does not exist" in run("inspect absent.npz", status=1)
     assert "cannot read room.npz as audio" in run("reproduce room.npz", status=1)

@@ -51,3 +51,13 @@ def test_commas_in_lists_and_strings_stay():
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
         Settings.parse(read_options(text.encode(), "settings"))
+
+
+def test_a_legacy_code_page_is_not_guessed():
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read_options('{"bright": "Küche"}'.encode("cp1252"), "layout")
+
+
+def test_words_in_any_case():
+    assert Settings.parse({"estimator": " Grid"}).estimator == "grid"
+    assert Layout.parse({"observation": {"zone": "BRIGHT"}}).observation.zone == "bright"

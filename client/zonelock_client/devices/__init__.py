@@ -47,7 +47,9 @@ class Device(Protocol):
         """Say why the channels that were chosen do not fit this room, if so."""
 
     def open(self, room: RoomFormat) -> Stream:
-        """Raises:
-        DeviceError: the device is not there now.
-        SettingsError: it is there, but cannot do this.
+        """Return a stream that has not yet started.
+
+        Raises:
+            DeviceError: the device is not there now.
+            SettingsError: it is there, but cannot do this.
         """

@@ -18,8 +18,10 @@ class DropoutError(MeasurementError):
 
 
 class Recorder:
-    """Attributes:
-    dropouts: so far. Takes with the same count share one latency.
+    """Silent between takes.
+
+    Attributes:
+        dropouts: so far. Takes with the same count share one latency.
     """
 
     def __init__(self, stream: Stream, sweep: Sweep, speakers: int, microphones: int) -> None:

@@ -36,24 +36,17 @@ class VastParameters:
 
 @dataclass(frozen=True)
 class Covariances:
-    """R_B and R_D as (J, L, L) blocks, and how many microphones each sums over."""
+    """R_B and R_D as (J, L, L) blocks."""
 
     bright: FloatArray
     dark: FloatArray
-    bright_microphones: int
-    dark_microphones: int
 
     @classmethod
     def of(
         cls, bright: FloatArray, dark: FloatArray, lags: int, checkpoint: Checkpoint = never_stop
     ) -> "Covariances":
         """Correlate the zones' (M, L, K) responses."""
-        return cls(
-            correlate(bright, lags, checkpoint),
-            correlate(dark, lags, checkpoint),
-            len(bright),
-            len(dark),
-        )
+        return cls(correlate(bright, lags, checkpoint), correlate(dark, lags, checkpoint))
 
 
 @dataclass(frozen=True)

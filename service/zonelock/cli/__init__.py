@@ -8,9 +8,11 @@ from importlib.metadata import version
 from zonelock.cli import experiments, files, service
 from zonelock.errors import ZonelockError
 from zonelock_client.errors import ClientError
+from zonelock_client.text import tolerate_any_terminal
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    tolerate_any_terminal()
     parser = argparse.ArgumentParser(
         prog="zonelock", description="Sound zones that hold as the air warms."
     )

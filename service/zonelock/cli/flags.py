@@ -11,6 +11,7 @@ from zonelock.rooms.options import Options, read_options
 from zonelock.rooms.responses import ZONES
 from zonelock.rooms.settings import Settings
 from zonelock_client.settings import channels
+from zonelock_client.text import decode_text
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 T = TypeVar("T", bound=Options)
@@ -62,7 +63,11 @@ def _read(source: str | None, label: str) -> dict[str, Any]:
     path = Path(source)
     if not path.is_file():
         raise InputError(f"--{label} is {source!r}, which is neither a JSON object nor a file")
-    return read_options(path.read_bytes(), source, toml=path.suffix.lower() == ".toml")
+    data = path.read_bytes()
+    # Most likely it was cut short, and the defaults would pass for what it said.
+    if not decode_text(data, errors="replace").strip():
+        raise InputError(f"{source} is empty; fill it in, or leave out --{label}")
+    return read_options(data, source, toml=path.suffix.lower() == ".toml")
 
 
 def _from_flag(name: str, text: str) -> object:

@@ -6,8 +6,10 @@ from zonelock_client.protocol import Frame
 
 
 class ControlLoop:
-    """Attributes:
-    dropouts: frames that were disturbed, or came after a gap.
+    """Answers one client's frames.
+
+    Attributes:
+        dropouts: frames that were disturbed, or came after a gap.
     """
 
     def __init__(self, shape: Shape) -> None:

@@ -51,8 +51,10 @@ class Playback:
         return key
 
     def observe(self, frame: Frame) -> Observation:
-        """Raises:
-        ProtocolError: the frame does not fit this room; nothing has changed.
+        """Take in the next frame.
+
+        Raises:
+            ProtocolError: the frame does not fit this room; nothing has changed.
         """
         self._check(frame)
         length = self.shape.frame_length

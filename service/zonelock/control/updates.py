@@ -9,8 +9,10 @@ _NEAR_AT_MOST = 0.2
 
 
 class UpdateRule:
-    """Attributes:
-    speed: of the filters last asked for, whether or not they are ready.
+    """Asks for new filters when a firm estimate has moved by the threshold.
+
+    Attributes:
+        speed: of the filters last asked for, whether or not they are ready.
     """
 
     def __init__(self, speed: float, threshold: float) -> None:

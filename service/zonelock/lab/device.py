@@ -28,10 +28,12 @@ class SimulatedDevice:
         line: FloatArray | None = None,
         on_output: Callable[[FloatArray], None] = lambda _: None,
     ) -> None:
-        """Args:
-        pace: seconds of audio for each real second.
-        line: what arrives on the capture channel, over and over.
-        on_output: sees each (L, n) block that goes to the loudspeakers.
+        """Play into `capture`'s room.
+
+        Args:
+            pace: seconds of audio for each real second.
+            line: what arrives on the capture channel, over and over.
+            on_output: sees each (L, n) block that goes to the loudspeakers.
         """
         self.sample_rate, self.block_size = sample_rate, block_size
         self.position = 0

@@ -38,7 +38,6 @@ class Panel:
     lines: list[Line] = field(default_factory=list)
     title: str = ""
     is_logarithmic: bool = False
-    y_range: tuple[float, float] | None = None
 
 
 def save_plot(path: Path, title: str, rows: Sequence[Sequence[Panel]]) -> None:
@@ -55,7 +54,7 @@ def save_plot(path: Path, title: str, rows: Sequence[Sequence[Panel]]) -> None:
                     "zorder": 2 + (line.style == "truth"),
                 }
                 (handles[line.label],) = axes.plot(line.x, line.y, **style)
-            axes.set(xlabel=panel.x_label, ylabel=panel.y_label, ylim=panel.y_range)
+            axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
             axes.set_title(panel.title, fontsize=10, parse_math=False)
             if panel.is_logarithmic:
                 axes.set_xscale("log")

@@ -18,7 +18,12 @@ def _as_number(value: object) -> object:
     return decimal_point(value) if isinstance(value, str) else value
 
 
+def _as_word(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
 AS_NUMBER = BeforeValidator(_as_number)
+AS_WORD = BeforeValidator(_as_word)
 Index = Annotated[int, Field(ge=0), AS_NUMBER]
 Number = Annotated[float, AS_NUMBER]
 
@@ -26,8 +31,10 @@ Number = Annotated[float, AS_NUMBER]
 def read_options(data: bytes, what: str, *, toml: bool = False) -> dict[str, Any]:
     """Parse a JSON object or a TOML table; blank text is an empty one."""
     try:
-        text = decode_text(data, errors="replace")
+        text = decode_text(data)
         parsed = parse_toml(text) if toml else parse_json(text) if text.strip() else {}
+    except UnicodeDecodeError as error:
+        raise InputError(f"{what} is in a legacy code page; save it as UTF-8") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{what} is not valid {'TOML' if toml else 'JSON'}: {error}") from error
     if not isinstance(parsed, dict):

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from zonelock.acoustics.vast import VastParameters
 from zonelock.errors import InputError
 from zonelock.rooms import limits
-from zonelock.rooms.options import AS_NUMBER, Index, Options
+from zonelock.rooms.options import AS_NUMBER, AS_WORD, Index, Options
 from zonelock.rooms.responses import RoomResponses
 
 Rank = Annotated[int, Field(ge=1), AS_NUMBER]
@@ -22,7 +22,7 @@ SpeedStep = Annotated[float, Field(ge=0.001, le=100), AS_NUMBER]
 
 
 class Settings(Options):
-    """How a room's filters are designed and its speed is tracked. Null means the default."""
+    """How a room's filters are designed and its speed is tracked."""
 
     label: ClassVar[str] = "settings"
 
@@ -36,7 +36,7 @@ class Settings(Options):
     speed_min: Speed = Field(326.0, description="Slowest speed searched, m/s")
     speed_max: Speed = Field(360.0, description="Fastest speed searched, m/s")
     frame_length: FrameLength | None = Field(None, description="N, samples; by default 250 ms")
-    estimator: Literal["robust", "grid", "adaptive"] = Field(
+    estimator: Annotated[Literal["robust", "grid", "adaptive"], AS_WORD] = Field(
         "robust", description="grid and adaptive are the paper's, for ideal microphones"
     )
     grid_step: SpeedStep = Field(0.25, description="m/s, for grid and adaptive")

@@ -41,8 +41,10 @@ def kept_token(directory: Path) -> str:
 
 @dataclass(frozen=True)
 class Access:
-    """Attributes:
-    origins: pages on other origins that may use the service.
+    """The rules for one service.
+
+    Attributes:
+        origins: pages on other origins that may use the service.
     """
 
     token: str | None = field(default=None, repr=False)

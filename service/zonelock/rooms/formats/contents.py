@@ -14,6 +14,8 @@ from zonelock.rooms import limits
 
 _MOST_LISTED = 60
 _MOST_MEMBERS = 50_000
+# Samples kept on each side of a response that is delayed by a fraction of one.
+_RINGING = 256
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,10 @@ class Variable:
 
 @dataclass
 class Contents:
-    """Attributes:
-    sample_rate: set where the format itself carries it.
+    """A file's variables, by name.
+
+    Attributes:
+        sample_rate: set where the format itself carries it.
     """
 
     variables: dict[str, Variable] = field(default_factory=dict)
@@ -101,9 +105,6 @@ def place(responses: list[NDArray[Any]], starts: list[float]) -> NDArray[np.floa
         kept = row[max(0, -whole) :][: max(0, taps - max(0, whole))]
         target[max(0, whole) :][: len(kept)] = kept
     return placed
-
-
-_RINGING = 256
 
 
 def _delayed(row: NDArray[Any], fraction: float) -> NDArray[np.float64]:

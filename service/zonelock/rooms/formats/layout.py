@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from zonelock.rooms import limits
-from zonelock.rooms.options import AS_NUMBER, Index, Number, Options
+from zonelock.rooms.options import AS_NUMBER, AS_WORD, Index, Number, Options
 
 
 def _check_axes(axes: str) -> str:
@@ -24,7 +24,9 @@ class Selection(Options):
     """Where a zone's responses are. A string is short for `variable`, a list for `microphones`."""
 
     variable: str | None = Field(None, description="An array, or a group of files, by name")
-    zone: Literal["bright", "dark"] | None = Field(None, description="Reuse that zone's responses")
+    zone: Annotated[Literal["bright", "dark"], AS_WORD] | None = Field(
+        None, description="Reuse that zone's responses"
+    )
     microphones: Indices | None = Field(None, description="Which of them, from 0; all by default")
     axes: Axes | None = Field(None, description="If they differ from the layout's")
 

@@ -17,10 +17,12 @@ AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"riff", b"FORM")
 
 @dataclass(frozen=True)
 class Recording:
-    """Attributes:
-    samples: (channels, taps).
-    start: the time of the first sample, in samples.
-    offset_db: what REW adds to turn the samples into sound pressure level.
+    """One file's responses, and where they lie in time and level.
+
+    Attributes:
+        samples: (channels, taps).
+        start: the time of the first sample, in samples.
+        offset_db: what REW adds to turn the samples into sound pressure level.
     """
 
     samples: FloatArray
