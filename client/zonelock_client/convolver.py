@@ -46,6 +46,8 @@ class Convolver:
 
     def process(self, block: Samples) -> Samples:
         """Turn (n,) input into (L, n) output."""
+        if 0 < len(block) <= _PARTITION - self._filled:
+            return self._step(block)
         output = np.empty((self._speakers, len(block)), np.float32)
         done = 0
         while done < len(block):

@@ -98,8 +98,9 @@ class Engine:
         count = len(line)
         if count == 0:
             return np.zeros((self.room.speakers, 0), np.float32)
-        programme = self._programme.take(count) if self._programme else line
-        signal = np.clip(programme, -_LOUDEST_INPUT, _LOUDEST_INPUT) * self._gain(count)
+        if self._programme:
+            line = np.clip(self._programme.take(count), -_LOUDEST_INPUT, _LOUDEST_INPUT)
+        signal = line * self._gain(count)
         fade = None
         if self._playing is None or (
             self.wanted is not self._playing and not self._convolver.is_fading
