@@ -96,6 +96,24 @@ def test_work_that_is_asked_for_stops_work_done_in_advance(queue):
     assert queue.submit("c", Designer(ROOM, SETTINGS), 345, Urgency.LIVE).result(30).speed == 345
 
 
+def test_frames_pause_only_the_work_done_in_advance(queue, monkeypatch):
+    monkeypatch.setattr("zonelock.control.queue._YIELD_SECONDS", 60)
+    ahead = Designer(ROOM, SETTINGS)
+    with queue.right_of_way():
+        queue.design_ahead("a", ahead, [341])
+        for speed in (344, 345, 346):
+            queue.submit("b", Designer(ROOM, SETTINGS), speed, Urgency.LIVE).result(30)
+        assert ahead.cached(341) is None
+    wait_until(lambda: ahead.cached(341))
+
+
+def test_a_flood_of_frames_does_not_stop_work_done_in_advance(queue):
+    ahead = Designer(ROOM, SETTINGS)
+    with queue.right_of_way():
+        queue.design_ahead("a", ahead, [341])
+        assert wait_until(lambda: ahead.cached(341)).speed == 341
+
+
 def test_what_was_designed_ahead_is_answered_at_once(queue):
     designer = Gated()
     queue.design_ahead("a", designer, [340.5, 339.5])

@@ -4,16 +4,19 @@ import contextlib
 import os
 import sys
 import threading
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import partial
 
 from zonelock.control.designer import Design, Designer
 from zonelock.errors import BusyError
 from zonelock.rooms import limits
 
 _WORKER_NICENESS = 10
+# At each checkpoint. It is bounded so that a flood of frames cannot stop designs in advance.
+_YIELD_SECONDS = 0.01
 
 
 class Urgency(IntEnum):
@@ -35,10 +38,6 @@ class _Job:
     future: Future[Design] = field(default_factory=Future)
     is_abandoned: bool = False
 
-    def checkpoint(self) -> None:
-        if self.is_abandoned:
-            raise AbandonedError
-
 
 class DesignQueue:
     """Runs designs on worker threads. `room` is any value that identifies a room."""
@@ -48,6 +47,9 @@ class DesignQueue:
         self._running: list[_Job] = []
         self._changed = threading.Condition()
         self._is_closed = False
+        self._frames = 0
+        self._is_clear = threading.Event()
+        self._is_clear.set()
         self._workers = [
             threading.Thread(target=self._work, name="design", daemon=True) for _ in range(workers)
         ]
@@ -89,6 +91,20 @@ class DesignQueue:
             self._drop([job for job in self._waiting if job.designer is designer])
             for job in self._running:
                 job.is_abandoned |= job.designer is designer
+
+    @contextlib.contextmanager
+    def right_of_way(self) -> Iterator[None]:
+        """Pause the designs done in advance, which would fight a frame for the interpreter."""
+        with self._changed:
+            self._frames += 1
+            self._is_clear.clear()
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._frames -= 1
+                if not self._frames:
+                    self._is_clear.set()
 
     def close(self) -> None:
         with self._changed:
@@ -136,6 +152,12 @@ class DesignQueue:
                     return job
         return None
 
+    def _checkpoint(self, job: _Job) -> None:
+        if job.urgency is Urgency.AHEAD:
+            self._is_clear.wait(_YIELD_SECONDS)
+        if job.is_abandoned:
+            raise AbandonedError
+
     def _work(self) -> None:
         if sys.platform == "linux":
             # Only there is a priority per thread. It lets frames go ahead of designs.
@@ -143,7 +165,9 @@ class DesignQueue:
                 os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _WORKER_NICENESS)
         while job := self._next():
             try:
-                job.future.set_result(job.designer.design(job.speed, job.checkpoint))
+                job.future.set_result(
+                    job.designer.design(job.speed, partial(self._checkpoint, job))
+                )
             except Exception as error:
                 job.future.set_exception(error)
             with self._changed:

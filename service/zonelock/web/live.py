@@ -51,7 +51,7 @@ class LiveRoom:
         self.client: Client | None = None
         self.unsaved: deque[Entry] = deque(maxlen=RECENT_ENTRIES)
         self.storage_warning: str | None = None
-        self._queue, self._metrics = queue, metrics
+        self.queue, self._metrics = queue, metrics
         self._rule = UpdateRule(self.present_speed, setup.settings.threshold)
         self._asked = self._answered = 0
         self._designed_by: Designer | None = None
@@ -77,14 +77,14 @@ class LiveRoom:
             speed if is_redesigned else self._rule.speed, setup.settings.threshold
         )
         if is_redesigned:
-            self._queue.abandon(before.designer)
+            self.queue.abandon(before.designer)
             self.error = None
             self._request_filters()
 
     def retire(self, code: str, message: str) -> None:
         self.dismiss(code, message)
         self._answered = self._asked
-        self._queue.abandon(self.setup.designer)
+        self.queue.abandon(self.setup.designer)
 
     def admit(self) -> Client:
         self.dismiss("replaced", "another client has taken over this room")
@@ -138,7 +138,7 @@ class LiveRoom:
         if speed is None and self.design:
             return self.design
         wanted = self._rule.speed if speed is None else speed
-        future = self._queue.submit(self.name, self.setup.designer, wanted, Urgency.ASKED)
+        future = self.queue.submit(self.name, self.setup.designer, wanted, Urgency.ASKED)
         try:
             return await asyncio.wrap_future(future)
         except AbandonedError as error:
@@ -214,7 +214,7 @@ class LiveRoom:
     def _request_filters(self) -> None:
         self._asked += 1
         number, designer, loop = self._asked, self.setup.designer, asyncio.get_running_loop()
-        future = self._queue.submit(self.name, designer, self._rule.speed, Urgency.LIVE)
+        future = self.queue.submit(self.name, designer, self._rule.speed, Urgency.LIVE)
         if future.done():
             self._take_filters(number, designer, future)
         else:
@@ -251,4 +251,4 @@ class LiveRoom:
 
     def _design_ahead(self) -> None:
         if self.client and self.setup.responses.bright is not None:
-            self._queue.design_ahead(self.name, self.setup.designer, self._rule.neighbours())
+            self.queue.design_ahead(self.name, self.setup.designer, self._rule.neighbours())

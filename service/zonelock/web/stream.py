@@ -164,9 +164,10 @@ class _Session:
     async def _answer(self, frame: protocol.Frame) -> None:
         room, began = self._room, time.perf_counter()
         last_speed = room.setup.responses.sound_speed if room.speed is None else room.speed
-        estimate = await asyncio.get_running_loop().run_in_executor(
-            self._worker, self._loop.process, frame, room.setup.model, last_speed
-        )
+        with room.queue.right_of_way():
+            estimate = await asyncio.get_running_loop().run_in_executor(
+                self._worker, self._loop.process, frame, room.setup.model, last_speed
+            )
         self._client.estimate, self._client.dropouts = estimate, self._loop.dropouts
         if room.client is self._client:
             room.observe(estimate, self._loop.misfit, time.perf_counter() - began)

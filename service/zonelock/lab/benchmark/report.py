@@ -26,7 +26,7 @@ def report(parts: Iterable[str], *, quick: bool, eigenproblem: bool) -> Iterator
     settings = Settings(filter_length=40 if quick else 500)
     fast = stages.at_three_times_the_rate(scene), Settings(filter_length=3 * settings.filter_length)
     loads = (
-        [(scene, settings, (2,))] if quick else [(scene, settings, (8, 16, 24, 32)), (*fast, (1,))]
+        [(scene, settings, (2,))] if quick else [(scene, settings, (8, 12, 16, 24)), (*fast, (1,))]
     )
     sections = {
         "stages": lambda: stages.stages(scene, settings, eigenproblem=eigenproblem),
