@@ -66,6 +66,7 @@ def test_the_first_estimate_on_speech_that_fades_in(latency):
     recording = trials.record(outputs, case.responses_at, [333] * 2, Hardware(latency, noise=3e-6))
     estimates = trials.track(speed_model(case.measurement(), Settings()), recording, 333)
     assert [estimate.speed for estimate in estimates] == pytest.approx([333, 333], abs=0.5)
+    assert [estimate.hold for estimate in estimates] == [None, None]
 
 
 @pytest.mark.parametrize("signal", SIGNALS)

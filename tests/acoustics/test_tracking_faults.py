@@ -54,6 +54,14 @@ def test_finds_latency_and_speed_anywhere_in_their_ranges(latency, speed):
     assert last.latency == pytest.approx(latency, abs=0.3)
 
 
+def test_a_rough_first_reading_waits_for_the_second():
+    played = scipy.signal.lfilter(*scipy.signal.butter(6, 0.12), programmes.white_noise(3 * FRAME))
+    first, _, last = follow(tracker(), frames([351] * 3, played=played))
+    assert (first.hold, first.speed) == (Hold.STARTING, 343)
+    assert first.latency == pytest.approx(300.4, abs=2)
+    assert (last.hold, last.speed) == (None, pytest.approx(351, abs=0.5))
+
+
 def test_follows_a_drifting_clock():
     last = follow(tracker(), frames([345] * 60, Hardware(latency=100, drift_ppm=200)))[-1]
     assert last.latency == pytest.approx(100 + 200e-6 * 59.5 * FRAME, abs=0.3)

@@ -25,6 +25,7 @@ _OVERSHOOT = 8.0
 _EDGE = 0.02
 _LEAST_CERTAINTY = 0.8
 _FIRM_CONFIDENCE = 0.97
+_SHARP_ERROR = 0.05
 _MISFIT_SECONDS = 4.0
 # The part of the onset taken to be flight through the air, for the reported latency only.
 _FLIGHT_SECONDS = 0.005
@@ -161,14 +162,19 @@ class Tracker:
         speed = self._belief.best()
         confidence = self._belief.chance_within(0.5, speed)
         certainty = self._belief.chance_within(1, speed)
+        is_first = all(reading.is_first for reading in readings)
+        # Until the microphone's colour is learnt, a reading may be far worse than it says.
+        is_rough = is_first and all(error > _SHARP_ERROR for _, error in speeds)
         if all(abs(read - speed) > 0.3 + 4 * error for read, error in speeds):
             self._estimate = Estimate(self._estimate.speed, 0.0, self._latency(), Hold.OUTLIER)
+        elif is_rough and abs(speed - self._estimate.speed) > 1:
+            self._estimate = Estimate(self._estimate.speed, 0.0, self._latency(), Hold.STARTING)
         elif certainty < _LEAST_CERTAINTY:
             self._estimate = Estimate(
                 self._estimate.speed, confidence, self._latency(), Hold.TOO_QUIET
             )
         else:
-            is_firm = confidence >= _FIRM_CONFIDENCE and not all(read.is_first for read in readings)
+            is_firm = confidence >= _FIRM_CONFIDENCE and not is_first
             self._estimate = Estimate(speed, confidence, self._latency(), is_firm=is_firm)
 
     def _within_range(self, verdict: Reading | Hold) -> Reading | Hold:
