@@ -1,5 +1,6 @@
 """A JACK dummy server, wired to a simulated room that PortAudio sees as a device."""
 
+import contextlib
 import os
 import subprocess
 import time
@@ -37,7 +38,7 @@ class JackRoom:
         import jack
 
         # In synchronous mode the server waits for slow clients, so a busy machine loses nothing.
-        command = f"jackd --no-realtime --sync -t 20000 -n {SERVER} -d dummy -r 48000 -p 4096"
+        command = f"jackd --no-realtime --sync -t 5000 -n {SERVER} -d dummy -r 48000 -p 4096"
         environment = os.environ | {"JACK_NO_AUDIO_RESERVATION": "1"}
         self._server = subprocess.Popen(command.split(), env=environment, stdout=subprocess.DEVNULL)
 
@@ -133,6 +134,10 @@ def client(command, room, tmp_path):
 
     yield start
     for process in started:
+        # JACK waits for minutes on a client that was killed.
+        process.terminate()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(20)
         process.kill()
         process.wait()
         print(process.log.read_text())

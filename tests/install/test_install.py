@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import socket
+import statistics
 import subprocess
 import sys
 import tomllib
@@ -38,7 +39,10 @@ def test_the_demo_runs(source, audio, tmp_path):
 
     rows = [[float(cell) for cell in line.split()] for line in printed.splitlines()[-12:-1]]
     assert [row[0] for row in rows] == list(range(333, 354, 2))
-    assert [row[1] for row in rows] == pytest.approx([row[0] for row in rows], abs=0.5)
+    # These are single frames. The RMS error is held in tests/acoustics.
+    errors = [abs(estimated - true) for true, estimated, *_ in rows]
+    assert max(errors) <= 1
+    assert max(statistics.median(errors), errors[-1]) <= 0.25
     assert rows[-1][3] > rows[-1][2] + 2
     assert (tmp_path / "out/demo.png").read_bytes().startswith(b"\x89PNG")
 

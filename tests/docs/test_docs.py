@@ -1,0 +1,134 @@
+"""The docs' examples run, and what they quote and list is what the code has."""
+
+import ast
+import io
+import os
+import re
+import shlex
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+
+from tests.data import ROOT
+from tests.harness import Api, small_arrays
+from tests.rooms.writers import audio, mat5, mat73, per_path, rew, sofa, zipped
+from zonelock import api as public
+from zonelock.acoustics.estimate import Hold
+from zonelock.cli import main
+from zonelock.rooms.formats.layout import Layout
+from zonelock.rooms.settings import Settings
+from zonelock.web.schemas import RoomState
+from zonelock_client import settings as client
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+
+
+def blocks(name, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page(name))
+
+
+def test_the_example_client(start_service):
+    service = start_service(token="example")
+    Api(service).upload("lounge")
+    (example,) = blocks("api", "python")
+    printed = subprocess.check_output(
+        [sys.executable, "-c", example, f"{service.url}/v1/rooms/lounge"],
+        env=os.environ | {"ZONELOCK_TOKEN": "example", "no_proxy": "*"},
+        text=True,
+    ).splitlines()
+    status, speed, latency = printed[-1].split()
+    assert (len(printed), status) == (8, "tracking")
+    assert (float(speed), float(latency)) == pytest.approx((343, 100), abs=0.1)
+
+
+def write_the_examples_files(folder):
+    bright, dark = small_arrays()["bright"][:2], small_arrays()["dark"][:2]
+    zones = {"bright": bright, "dark": dark, "observation": bright[:1]}
+    exec(blocks("formats", "python")[0], {"np": np, **zones})
+    seats = {"driver": bright, "passenger": dark}
+    files = {
+        "rirs.mat": mat73({"RIRs": {"BZ": bright, "DZ": dark}}),
+        "seats.mat": mat5({"front": bright.T, "rear": dark.T}),
+        "room.sofa": sofa(np.concatenate(list(zones.values())).transpose(1, 0, 2)),
+        "paths.zip": zipped(per_path(zones, audio)),
+        "car.zip": zipped(
+            {
+                f"{seat}/{speaker}-{microphone}.wav": audio(responses[microphone, speaker])
+                for seat, responses in seats.items()
+                for microphone, speaker in np.ndindex(responses.shape[:2])
+            }
+        ),
+    }
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+    exports = {name.replace(".wav", ".txt"): text for name, text in per_path(zones, rew).items()}
+    zipfile.ZipFile(io.BytesIO(zipped(exports))).extractall(folder / "rew-exports")
+
+
+def test_the_worked_examples_read_one_room_alike(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_the_examples_files(tmp_path)
+    *inspections, export = blocks("formats", "sh")
+    contrasts = []
+    for command in inspections:
+        assert main(shlex.split(command)[1:]) == 0, capsys.readouterr().err
+        printed = capsys.readouterr().out
+        assert "observation: 1 microphones, 4 loudspeakers" in printed
+        contrasts.append(float(re.search(r"contrast (\S+) dB", printed)[1]))
+    assert contrasts == pytest.approx([contrasts[0]] * 7, abs=0.02)
+    assert main(shlex.split(export)[1:]) == 0
+    assert len(zipfile.ZipFile("filters.zip").namelist()) == 2
+    assert Layout.model_validate_json(blocks("formats", "json")[0]).resample == 16_000
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("settings", Settings.model_fields),
+        (
+            "settings",
+            [s.name for s in client.SERVICE + client.ROOM + client.DEVICE + client.PLAYBACK],
+        ),
+        ("formats", Layout.model_fields),
+        ("api", RoomState.model_fields),
+        ("api", public.__all__),
+        ("troubleshooting", [hold.code for hold in Hold]),
+    ],
+)
+def test_every_name_is_described(name, words):
+    assert [word for word in words if not re.search(rf"`{word}[`(]", page(name))] == []
+
+
+def test_quoted_messages_are_the_real_ones():
+    sources = [path for top in ("service", "client") for path in (ROOT / top).glob("zone*/**/*.py")]
+    texts = "\n".join(
+        node.value
+        for path in sources
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    )
+    cells = re.findall(r"(?m)^\| (`.*?`) \|", page("troubleshooting").partition("## Warnings")[2])
+    parts = [
+        part.strip()
+        for message in re.findall("`(.*?)`", " ".join(cells))
+        for part in message.split("…")
+    ]
+    assert len(parts) > 50
+    assert [part for part in parts if part not in texts] == []
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+        target = path.parent / file if file else path
+        assert target.is_file()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
