@@ -189,7 +189,7 @@ def _measure(options: argparse.Namespace) -> None:
     air = {"temperature": options.temperature, "humidity": options.humidity}
     save_arrays(out, **zones, **air, sample_rate=plan.sample_rate)
     survey.discard()
-    print(f"Wrote {out}.")
+    print(f"Wrote {out}. Leave the observation microphone exactly where it is.")
     if service:
         try:
             with out.open("rb") as file:

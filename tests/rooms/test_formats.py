@@ -345,6 +345,11 @@ def test_what_would_unpack_past_the_limit_is_refused_first(read, write):
         tracemalloc.stop()
 
 
+def test_a_variable_is_found_however_its_accent_is_typed(read):
+    room = read(pack_arrays(Küche=WHOLE, **SCALARS), observation="ku\u0308che", axes="MLK")
+    np.testing.assert_array_equal(room.observation, WHOLE)
+
+
 def test_real_woofer_zones(read):
     data = real_data("measured/woofer-zones.mat").read_bytes()
     room = read(data, **suggested_layout(read, data) | {"sample_rate": 1200})

@@ -1,6 +1,7 @@
 """Picks the zones' arrays from a file's contents. What is ambiguous is refused, never guessed."""
 
 import json
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -94,9 +95,7 @@ def _variable_for(zone: str, selection: Selection | None, contents: Contents) ->
     if selection and selection.variable is not None:
         wanted = selection.variable
         matches = [name for name in names if name == wanted] or [
-            name
-            for name in names
-            if name.lower().replace("/", ".") == wanted.lower().replace("/", ".")
+            name for name in names if _loosely(name) == _loosely(wanted)
         ]
         if len(matches) != 1:
             raise AmbiguityError(f"{zone} is to be {wanted[:100]!r}, which is not in the file")
@@ -108,6 +107,11 @@ def _variable_for(zone: str, selection: Selection | None, contents: Contents) ->
     if len(matches) > 1 or (selection and not matches):
         raise AmbiguityError(f"it is not clear which variable is {zone}")
     return matches[0] if matches else None
+
+
+def _loosely(name: str) -> str:
+    """macOS writes an accent as a character of its own, and HDF5 joins names with a slash."""
+    return unicodedata.normalize("NFC", name).lower().replace("/", ".")
 
 
 def _likely_axes(shape: tuple[int, ...]) -> str:
