@@ -25,7 +25,7 @@ test-browser: $(VENV)/.checks
 	$(PYTEST) tests/browser
 
 test-soak: $(VENV)/.checks
-	$(PYTEST) -n 3 --dist worksteal -m soak
+	$(PYTEST) -n 3 --dist loadfile -m soak
 
 test-install: $(VENV)/.checks
 	$(PYTEST) -n 2 --dist worksteal tests/install

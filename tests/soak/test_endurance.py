@@ -1,9 +1,6 @@
 import contextlib
 import socket
-import subprocess
-import sys
 import threading
-from pathlib import Path
 
 import msgpack
 import psutil
@@ -90,23 +87,3 @@ def test_half_open_stalled_and_flooding_clients_are_dropped_and_harm_no_one(star
 
         wait_until(are_dropped, 60)
         assert polite.play(347)["status"] == "tracking"
-
-
-def test_schemathesis_finds_no_fault(start_service, tmp_path):
-    api = Api(start_service())
-    # With one loudspeaker, even the longest filters that it tries take only seconds.
-    api.upload("lounge", layout={"speakers": [0]})
-    checks = "not_a_server_error,status_code_conformance"
-    checks += ",content_type_conformance,response_schema_conformance"
-    options = f"run {api.service.url}/openapi.json --seed 1 --max-examples 25"
-    options += f" --checks {checks} --request-timeout 60"
-    # With DELETE in the first run, the other routes would meet only a missing room.
-    for methods in ("--exclude-method DELETE", "--include-method DELETE"):
-        command = [
-            Path(sys.executable).with_name("schemathesis"),
-            *options.split(),
-            *methods.split(),
-        ]
-        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert result.returncode == 0, result.stdout
-    assert "Traceback" not in api.service.log.read_text()

@@ -1,6 +1,9 @@
 """Seeded damage to messages, settings and uploads: no 5xx, no hang, no crash."""
 
 import json
+import subprocess
+import sys
+from pathlib import Path
 
 import msgpack
 import numpy as np
@@ -8,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.harness import FRAME, pack
+from tests.harness import FRAME, Api, pack
 from tests.rooms.test_formats import FORMATS
 from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.settings import Settings
@@ -127,3 +130,25 @@ def test_damaged_uploads(api, name, tries):
     assert 422 in statuses
     assert statuses <= {200, 201, 413, 422}
     assert api.upload("whole", whole.tobytes(), layout, filter_length=4).status_code == 201
+
+
+@pytest.mark.soak
+@pytest.mark.timeout(600)
+def test_schemathesis_finds_no_fault(start_service, tmp_path):
+    api = Api(start_service())
+    # With one loudspeaker, even the longest filters that it tries take only seconds.
+    api.upload("lounge", layout={"speakers": [0]})
+    checks = "not_a_server_error,status_code_conformance"
+    checks += ",content_type_conformance,response_schema_conformance"
+    options = f"run {api.service.url}/openapi.json --seed 1 --max-examples 25"
+    options += f" --checks {checks} --request-timeout 60"
+    # With DELETE in the first run, the other routes would meet only a missing room.
+    for methods in ("--exclude-method DELETE", "--include-method DELETE"):
+        command = [
+            Path(sys.executable).with_name("schemathesis"),
+            *options.split(),
+            *methods.split(),
+        ]
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert result.returncode == 0, result.stdout
+    assert "Traceback" not in api.service.log.read_text()
