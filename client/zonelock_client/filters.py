@@ -45,7 +45,7 @@ def check_filters(
         )
     if not np.isfinite(coefficients).all():
         raise UnsafeFiltersError("filters refused: they hold NaN or infinity")
-    size = 8 * 2 ** shape[1].bit_length()
+    size = 16 * 2 ** shape[1].bit_length()
     peak = max(np.abs(np.fft.rfft(row.astype(float), size)).max() for row in coefficients)
     if peak > 10 ** (max_gain_db / 20):
         raise UnsafeFiltersError(
