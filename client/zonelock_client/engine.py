@@ -65,7 +65,9 @@ class Engine:
         rate, speakers = self.room.sample_rate, self.room.speakers
         self._to_room = Resampler(1 + self.room.microphones, device_rate, rate)
         self._convolver = Convolver(speakers)
-        self._to_device = ReturnPath(speakers, rate, device_rate, block_size)
+        self._to_device = (
+            ReturnPath(speakers, rate, device_rate, block_size) if rate != device_rate else None
+        )
         self._limiter = Limiter(speakers, device_rate)
         self._volume = 10 ** (mix.volume_db / 20)
         self._fade = round(mix.fade_seconds * rate)
@@ -86,7 +88,9 @@ class Engine:
             self._is_disturbed = True
         captured = self._to_room(captured)
         outputs = self._play(captured[0], captured[1:], block.dropout)
-        outputs, is_short = self._to_device(outputs, len(block.line))
+        is_short = False
+        if self._to_device:
+            outputs, is_short = self._to_device(outputs, len(block.line))
         outputs, is_limited = self._limiter.process(outputs)
         self.dropouts += block.dropout or is_short
         self.limited_blocks += is_limited

@@ -16,7 +16,6 @@ class Limiter:
     def __init__(self, channels: int, sample_rate: int) -> None:
         self._delayed = np.zeros((channels, LOOK_AHEAD), np.float32)
         self._gains = np.ones(2 * LOOK_AHEAD)
-        self._is_idle = True
         self._release = 1 / (_RELEASE_SECONDS * sample_rate)
 
     def process(self, block: Samples) -> tuple[Samples, bool]:
@@ -24,7 +23,7 @@ class Limiter:
         length = block.shape[1]
         joined = np.concatenate([self._delayed, block], axis=1)
         output, self._delayed = joined[:, :length], joined[:, length:]
-        if length == 0 or (self._is_idle and np.abs(block).max() <= CEILING):
+        if length == 0 or (self._gains.min() == 1 and np.abs(block).max() <= CEILING):
             return output, False
 
         np.nan_to_num(joined, copy=False, posinf=0, neginf=0)
@@ -35,7 +34,6 @@ class Limiter:
         released = np.minimum.accumulate(np.minimum(allowed - recovery, self._gains[-1])) + recovery
         gains = np.concatenate([self._gains, np.where(released > 1 - 1e-9, 1, released)])
         self._gains = gains[length:]
-        self._is_idle = bool(self._gains.min() == 1)
         # Each gain in the average already allows for the sample that it is applied to.
         held = sliding_window_view(gains, LOOK_AHEAD + 1).min(axis=1)
         smooth = sliding_window_view(held, LOOK_AHEAD + 1).mean(axis=1)

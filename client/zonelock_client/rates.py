@@ -29,7 +29,6 @@ class ReturnPath:
     """Converts back to the device's rate, in blocks of just the size that the device wants."""
 
     def __init__(self, channels: int, room_rate: int, device_rate: int, block_size: int) -> None:
-        self._is_needed = room_rate != device_rate
         self._resampler = Resampler(channels, room_rate, device_rate)
         self._fifo = Fifo(channels)
         reserve = _reserve(room_rate, device_rate, block_size)
@@ -37,8 +36,6 @@ class ReturnPath:
 
     def __call__(self, block: Samples, wanted: int) -> tuple[Samples, bool]:
         """Return `wanted` samples, and whether some were missing."""
-        if not self._is_needed:
-            return block, False
         self._fifo.put(self._resampler(block))
         is_short = len(self._fifo) < wanted
         return self._fifo.take(wanted), is_short
@@ -46,8 +43,6 @@ class ReturnPath:
 
 def _reserve(room_rate: int, device_rate: int, block_size: int) -> int:
     """soxr delivers in bursts. A dry run shows how much silence must go first to bridge them."""
-    if room_rate == device_rate:
-        return 0
     down, up = Resampler(1, device_rate, room_rate), Resampler(1, room_rate, device_rate)
     silence = np.zeros((1, block_size), np.float32)
     delivered = np.array(

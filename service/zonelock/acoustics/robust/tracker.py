@@ -113,7 +113,7 @@ class Tracker:
             if self._fresh >= 0.7 * hop and not observation.hold:
                 self._examine(faults)
         if observation.hold:
-            self._estimate = Estimate(self._estimate.speed, 0.0, self._latency(), observation.hold)
+            self._hold(observation.hold)
         return self._estimate
 
     def _new_resampler(self) -> soxr.ResampleStream | None:
@@ -153,7 +153,7 @@ class Tracker:
         holds = [verdict for verdict in verdicts if isinstance(verdict, Hold)]
         self._note_misfit(Hold.MISFIT in holds, bool(readings), fresh / self._model.rate)
         if not readings:
-            self._estimate = Estimate(self._estimate.speed, 0.0, self._latency(), holds[0])
+            self._hold(holds[0])
             return
 
         reference = self._model.search.reference_speed
@@ -166,16 +166,17 @@ class Tracker:
         # Until the microphone's colour is learnt, a reading may be far worse than it says.
         is_rough = is_first and all(error > _SHARP_ERROR for _, error in speeds)
         if all(abs(read - speed) > 0.3 + 4 * error for read, error in speeds):
-            self._estimate = Estimate(self._estimate.speed, 0.0, self._latency(), Hold.OUTLIER)
+            self._hold(Hold.OUTLIER)
         elif is_rough and abs(speed - self._estimate.speed) > 1:
-            self._estimate = Estimate(self._estimate.speed, 0.0, self._latency(), Hold.STARTING)
+            self._hold(Hold.STARTING)
         elif certainty < _LEAST_CERTAINTY:
-            self._estimate = Estimate(
-                self._estimate.speed, confidence, self._latency(), Hold.TOO_QUIET
-            )
+            self._hold(Hold.TOO_QUIET, confidence)
         else:
             is_firm = confidence >= _FIRM_CONFIDENCE and not is_first
             self._estimate = Estimate(speed, confidence, self._latency(), is_firm=is_firm)
+
+    def _hold(self, reason: Hold, confidence: float = 0.0) -> None:
+        self._estimate = Estimate(self._estimate.speed, confidence, self._latency(), reason)
 
     def _within_range(self, verdict: Reading | Hold) -> Reading | Hold:
         search = self._model.search

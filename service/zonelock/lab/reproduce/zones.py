@@ -66,20 +66,12 @@ def _run_rank(study: Study, rank: int) -> dict[str, dict[str, Heard]]:
     delay = np.zeros_like(study.filters(rank, study.reference))
     delay[parameters.reference_speaker, parameters.modelling_delay] = 1
     for name, programme in study.programmes.items():
-        schedules = {
-            "fixed": [study.filters(rank, study.reference)] * len(speeds),
-            **{
-                key: _close_loop(study, rank, model, programme)
-                for key, model in study.models.items()
-            },
-            "oracle": [study.filters(rank, speed) for speed in speeds],
-            "truth": [study.filters(rank, speed, measured_at=speed) for speed in speeds],
-        }
+        frames = np.split(programme, len(speeds))
         outputs = {
-            method: np.hstack(
-                [_play(programme, len(speeds), schedule[: i + 1]) for i in range(len(speeds))]
-            )
-            for method, schedule in schedules.items()
+            "fixed": _play(frames, [study.filters(rank, study.reference)] * len(speeds)),
+            **{key: _close_loop(study, rank, model, frames) for key, model in study.models.items()},
+            "oracle": _play(frames, [study.filters(rank, speed) for speed in speeds]),
+            "truth": _play(frames, [study.filters(rank, at, measured_at=at) for at in speeds]),
         }
         results[name] = listen(study.room_at, speeds, outputs, filtered(programme, delay))
         means = (f"{key} {np.mean(heard.contrast_db):.1f}" for key, heard in results[name].items())
@@ -87,31 +79,35 @@ def _run_rank(study: Study, rank: int) -> dict[str, dict[str, Heard]]:
     return results
 
 
-def _play(programme: FloatArray, frames: int, schedule: list[FloatArray]) -> FloatArray:
-    """The output in the schedule's last frame. As in the paper, each frame's filter rings out."""
-    length, frame = len(programme) // frames, len(schedule) - 1
+class _Player:
+    """Filters one frame after another. As in the paper, each frame's filters ring out."""
 
-    def whole(index: int) -> FloatArray:
-        return filtered(np.pad(programme[index * length :][:length], (0, length)), schedule[index])
+    def __init__(self) -> None:
+        self._ringing: FloatArray | float = 0.0
 
-    outputs = whole(frame)[:, :length] + (whole(frame - 1)[:, length:] if frame else 0)
-    return outputs.astype(np.float32)
+    def play(self, frame: FloatArray, filters: FloatArray) -> FloatArray:
+        now, later = np.hsplit(filtered(np.pad(frame, (0, len(frame))), filters), 2)
+        outputs: FloatArray = (now + self._ringing).astype(np.float32)
+        self._ringing = later
+        return outputs
 
 
-def _close_loop(
-    study: Study, rank: int, model: SpeedModel, programme: FloatArray
-) -> list[FloatArray]:
-    """Run Algorithm 1, and return the filters that played in each frame."""
-    speeds = study.size.speeds
-    length = len(programme) // len(speeds)
+def _play(frames: list[FloatArray], schedule: list[FloatArray]) -> FloatArray:
+    player = _Player()
+    return np.hstack([player.play(*turn) for turn in zip(frames, schedule, strict=True)])
+
+
+def _close_loop(study: Study, rank: int, model: SpeedModel, frames: list[FloatArray]) -> FloatArray:
+    """Run Algorithm 1, and return the loudspeaker signals."""
+    speeds, length = study.size.speeds, len(frames[0])
     capture = Capture(lambda at: study.observation_at(speeds[at // length]), Hardware())
     estimator, rule = model.start(study.reference), UpdateRule(study.reference, _PAPER_THRESHOLD)
-    schedule = []
-    for _ in speeds:
+    player, played = _Player(), []
+    for frame in frames:
         # To a twentieth of a m/s, so that the estimators can share designs.
-        schedule.append(study.filters(rank, round(rule.speed * 20) / 20))
-        outputs = _play(programme, len(speeds), schedule)
+        outputs = player.play(frame, study.filters(rank, round(rule.speed * 20) / 20))
+        played.append(outputs)
         rule.observe(
             estimator.update(Observation(outputs, capture.hear(outputs).astype(np.float32)))
         )
-    return schedule
+    return np.hstack(played)
