@@ -58,17 +58,11 @@ def write_the_examples_files(folder):
         "seats.mat": mat5({"front": bright.T, "rear": dark.T}),
         "room.sofa": sofa(np.concatenate(list(zones.values())).transpose(1, 0, 2)),
         "paths.zip": zipped(per_path(zones, audio)),
-        "car.zip": zipped(
-            {
-                f"{seat}/{speaker}-{microphone}.wav": audio(responses[microphone, speaker])
-                for seat, responses in seats.items()
-                for microphone, speaker in np.ndindex(responses.shape[:2])
-            }
-        ),
+        "car.zip": zipped(per_path(seats, audio, "{zone}/{l}-{m}.wav")),
     }
     for name, data in files.items():
         (folder / name).write_bytes(data)
-    exports = {name.replace(".wav", ".txt"): text for name, text in per_path(zones, rew).items()}
+    exports = per_path(zones, rew, "{zone}/speaker{l}_mic{m}.txt")
     zipfile.ZipFile(io.BytesIO(zipped(exports))).extractall(folder / "rew-exports")
 
 
