@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from tests.harness import Api
 from zonelock.lab.service import LocalService
-from zonelock_client.service import room_path
+from zonelock_common.service import room_path
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

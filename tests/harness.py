@@ -13,7 +13,7 @@ from websockets.sync.client import connect
 from zonelock.lab import programmes, trials
 from zonelock.lab.capture import Capture, Hardware
 from zonelock.lab.scenes import SMALL_SCENE, simulate_observation, simulate_room
-from zonelock_client.archives import pack_arrays
+from zonelock_common.archives import pack_arrays
 
 RATE, FRAME, TAPS = 8000, 2000, 64
 

@@ -7,16 +7,16 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from zonelock_client import protocol
-from zonelock_client.cache import FilterCache
 from zonelock_client.devices import Device, Stream
-from zonelock_client.engine import Engine, Mix, Played
-from zonelock_client.errors import ClientError, DeviceError, UnsafeFiltersError
-from zonelock_client.filters import RoomFormat, SafeFilters, check_filters
-from zonelock_client.link import Link
-from zonelock_client.programmes import Programme
-from zonelock_client.rates import PASSBAND
-from zonelock_client.service import Service
+from zonelock_client.dsp.engine import Engine, Mix, Played
+from zonelock_client.dsp.filters import RoomFormat, SafeFilters, check_filters
+from zonelock_client.dsp.rates import PASSBAND
+from zonelock_client.link.cache import FilterCache
+from zonelock_client.link.stream import Link
+from zonelock_client.sources.programmes import Programme
+from zonelock_common import protocol
+from zonelock_common.errors import ClientError, DeviceError, UnsafeFiltersError
+from zonelock_common.service import Service
 
 log = logging.getLogger(__name__)
 

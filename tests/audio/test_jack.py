@@ -10,7 +10,7 @@ import pytest
 from tests.harness import Api, wait_until
 from tests.signals import measurement_error_db
 from zonelock.api import air_temperature
-from zonelock_client.archives import pack_arrays
+from zonelock_common.archives import pack_arrays
 
 pytestmark = pytest.mark.audio
 MEASURE = (

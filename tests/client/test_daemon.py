@@ -19,11 +19,11 @@ from zonelock.lab import programmes
 from zonelock.lab.capture import Capture, Hardware
 from zonelock.lab.device import SimulatedDevice
 from zonelock.lab.scenes import SMALL_SCENE, simulate_observation
-from zonelock_client import protocol
-from zonelock_client.cache import FilterCache
 from zonelock_client.daemon import Daemon
-from zonelock_client.programmes import Programme, file_chunks, open_audio_file, pcm_chunks
-from zonelock_client.service import Service
+from zonelock_client.link.cache import FilterCache
+from zonelock_client.sources.programmes import Programme, file_chunks, open_audio_file, pcm_chunks
+from zonelock_common import protocol
+from zonelock_common.service import Service
 
 
 class Rig:

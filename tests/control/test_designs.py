@@ -6,7 +6,7 @@ import pytest
 
 from tests.harness import wait_until
 from tests.signals import error_db, random_responses
-from zonelock.acoustics.estimate import Estimate
+from zonelock.acoustics.tracking.estimate import Estimate
 from zonelock.control.designer import CACHED_DESIGNS, Designer
 from zonelock.control.queue import AbandonedError, DesignQueue, Urgency
 from zonelock.control.updates import UpdateRule

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from zonelock.control.playback import Playback, Shape
-from zonelock_client.errors import ProtocolError
-from zonelock_client.protocol import Frame, Switch
+from zonelock_common.errors import ProtocolError
+from zonelock_common.protocol import Frame, Switch
 
 N, FRAMES = 32, 6
 MIC = np.zeros((1, N), np.float32)

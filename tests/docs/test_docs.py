@@ -16,12 +16,12 @@ from tests.data import ROOT
 from tests.harness import Api, small_arrays
 from tests.rooms.writers import audio, mat5, mat73, per_path, rew, sofa, zipped
 from zonelock import api as public
-from zonelock.acoustics.estimate import Hold
+from zonelock.acoustics.tracking.estimate import Hold
 from zonelock.cli import main
 from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.settings import Settings
 from zonelock.web.schemas import RoomState
-from zonelock_client import settings as client
+from zonelock_client.cli import settings as client
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -9,7 +9,7 @@ import pytest
 from tests.data import real_data
 from tests.harness import wait_until
 from tests.signals import error_db, random_responses
-from zonelock.acoustics.metrics import contrast_db, distortion_db
+from zonelock.acoustics.design.metrics import contrast_db, distortion_db
 from zonelock.api import RoomResponses, read_room
 from zonelock.lab import demo, direct, programmes
 from zonelock.lab.capture import Capture, Hardware

@@ -15,7 +15,7 @@ from tests.data import real_data
 from tests.rooms.writers import audio, hdf5, mat5, mat73, per_path, rew, sofa, zipped
 from tests.signals import error_db, random_responses
 from zonelock.api import ZonelockError, design_filters, read_room, sound_speed
-from zonelock_client.archives import pack_arrays
+from zonelock_common.archives import pack_arrays
 
 # Eleven loudspeakers, so that speaker10 must sort after speaker2. 16-bit samples hold it exactly.
 WHOLE = np.round(random_responses(0, 5, 11, 64) * 4096) / 2**15

@@ -14,7 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.harness import TAPS, Api, small_arrays, small_npz
 from tests.rooms.writers import mat5
 from tests.signals import error_db
-from zonelock.acoustics.vast import VastParameters
+from zonelock.acoustics.design.vast import VastParameters
 from zonelock.lab import direct
 
 

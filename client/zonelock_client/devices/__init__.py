@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from zonelock_client.filters import RoomFormat
-from zonelock_client.protocol import Samples
+from zonelock_client.dsp.filters import RoomFormat
+from zonelock_common.protocol import Samples
 
 
 @dataclass(frozen=True)

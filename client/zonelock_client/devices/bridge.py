@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from zonelock_client.fifo import Fifo
-from zonelock_client.protocol import Samples
+from zonelock_client.dsp.fifo import Fifo
+from zonelock_common.protocol import Samples
 
 _MARGIN_SECONDS = 0.05
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from zonelock_client.devices import Block, Callback
 from zonelock_client.devices.bridge import ClockBridge
-from zonelock_client.errors import ClientError, DeviceError, SettingsError, StuckDriverError
-from zonelock_client.filters import RoomFormat
-from zonelock_client.protocol import Samples
-from zonelock_client.rates import Resampler
+from zonelock_client.dsp.filters import RoomFormat
+from zonelock_client.dsp.rates import Resampler
+from zonelock_common.errors import ClientError, DeviceError, SettingsError, StuckDriverError
+from zonelock_common.protocol import Samples
 
 _STALL_SECONDS = 3.0
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from zonelock_client.devices import Block, Stream
-from zonelock_client.errors import MeasurementError
 from zonelock_client.measure.sweep import Sweep, speaker_order
-from zonelock_client.protocol import Samples
+from zonelock_common.errors import MeasurementError
+from zonelock_common.protocol import Samples
 
 _SETTLE_SECONDS = 0.5
 

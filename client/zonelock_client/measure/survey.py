@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import soxr
 
-from zonelock_client.archives import load_arrays, save_arrays
 from zonelock_client.devices import Device, Stream
-from zonelock_client.errors import MeasurementError, SettingsError
-from zonelock_client.filters import RoomFormat
+from zonelock_client.dsp.filters import RoomFormat
 from zonelock_client.measure.recorder import DropoutError, Recorder
 from zonelock_client.measure.sweep import LEAD_SECONDS, Sweep, Take, analyse
-from zonelock_client.protocol import Samples
+from zonelock_common.archives import load_arrays, save_arrays
+from zonelock_common.errors import MeasurementError, SettingsError
+from zonelock_common.protocol import Samples
 
 ZONES = ("bright", "dark", "observation")
 _GOOD_SNR_DB = 40.0

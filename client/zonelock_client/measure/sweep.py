@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import soxr
 
-from zonelock_client.errors import MeasurementError
-from zonelock_client.protocol import Samples
+from zonelock_common.errors import MeasurementError
+from zonelock_common.protocol import Samples
 
 # Room for the round trip through the device and the air.
 LONGEST_DELAY_SECONDS = 0.6

@@ -7,8 +7,8 @@ from importlib.metadata import version
 
 from zonelock.cli import experiments, files, service
 from zonelock.errors import ZonelockError
-from zonelock_client.errors import ClientError
-from zonelock_client.text import tolerate_any_terminal
+from zonelock_common.errors import ClientError
+from zonelock_common.text import tolerate_any_terminal
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

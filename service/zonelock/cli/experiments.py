@@ -10,7 +10,7 @@ from zonelock.cli.flags import Commands, add_command, add_room_flags, options_fr
 from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.formats.reader import read_room
 from zonelock.rooms.settings import Settings
-from zonelock_client.protocol import Estimate
+from zonelock_common.protocol import Estimate
 
 _BENCHMARK_PARTS = ("stages", "growth", "rooms", "client")
 

@@ -14,7 +14,7 @@ from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.formats.reader import open_contents, read_room
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
-from zonelock_client.files import write_whole
+from zonelock_common.files import write_whole
 
 
 def add_commands(commands: Commands) -> None:

@@ -10,8 +10,8 @@ from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.options import Options, read_options
 from zonelock.rooms.responses import ZONES
 from zonelock.rooms.settings import Settings
-from zonelock_client.settings import channels
-from zonelock_client.text import decode_text
+from zonelock_common.settings import channels
+from zonelock_common.text import decode_text
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 T = TypeVar("T", bound=Options)

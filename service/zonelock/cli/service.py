@@ -15,8 +15,8 @@ from zonelock.rooms import limits
 from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.formats.reader import folder_files
 from zonelock.rooms.settings import Settings
-from zonelock_client import settings as client_settings
-from zonelock_client.service import Service, room_path
+from zonelock_common.service import Service, room_path
+from zonelock_common.settings import SERVICE, add_flags, resolve
 
 
 def add_commands(commands: Commands) -> None:
@@ -43,13 +43,13 @@ def add_commands(commands: Commands) -> None:
     command = add_command(commands, "upload", upload)
     command.add_argument("file", type=Path, help="impulse responses: a file, or a folder")
     command.add_argument("--room", help="its name (default: the file's)")
-    client_settings.add_flags(command, client_settings.SERVICE)
+    add_flags(command, SERVICE)
     add_room_flags(command)
 
     command = add_command(commands, "status", status)
     command.add_argument("room", nargs="?", help="(default: every room)")
     command.add_argument("--json", action="store_true", help="print the state as REST gives it")
-    client_settings.add_flags(command, client_settings.SERVICE)
+    add_flags(command, SERVICE)
 
 
 def serve(flags: argparse.Namespace) -> None:
@@ -103,7 +103,7 @@ def status(flags: argparse.Namespace) -> None:
 
 
 def _service(flags: argparse.Namespace) -> Service:
-    options = client_settings.resolve(flags, client_settings.SERVICE)
+    options = resolve(flags, SERVICE)
     return Service(options.url, options.token, options.ca_file)
 
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.metrics import Performance, peak_gain_db, predict
-from zonelock.acoustics.span import LANCZOS_STEPS
+from zonelock.acoustics.design.metrics import Performance, peak_gain_db, predict
+from zonelock.acoustics.design.span import LANCZOS_STEPS
+from zonelock.acoustics.design.toeplitz import Checkpoint, never_stop
+from zonelock.acoustics.design.vast import Covariances, vast
 from zonelock.acoustics.stretch import stretch
-from zonelock.acoustics.toeplitz import Checkpoint, never_stop
-from zonelock.acoustics.vast import Covariances, vast
 from zonelock.errors import InputError
 from zonelock.rooms import limits
 from zonelock.rooms.responses import RoomResponses

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from zonelock.acoustics.estimate import Estimate, Hold, Observation, Search, SpeedModel
-from zonelock.acoustics.grid import Adaptive, GridModel, candidate_count, grid_bytes
-from zonelock.acoustics.robust.tracker import RobustModel, robust_bytes
+from zonelock.acoustics.tracking.estimate import Estimate, Hold, Observation, Search, SpeedModel
+from zonelock.acoustics.tracking.grid import Adaptive, GridModel, candidate_count, grid_bytes
+from zonelock.acoustics.tracking.robust.tracker import RobustModel, robust_bytes
 from zonelock.rooms import limits
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings

@@ -1,8 +1,8 @@
 """One stream's part of the paper's Algorithm 1, without I/O: frames in, estimates out."""
 
-from zonelock.acoustics.estimate import Estimate, Estimator, SpeedModel
+from zonelock.acoustics.tracking.estimate import Estimate, Estimator, SpeedModel
 from zonelock.control.playback import Playback, Shape
-from zonelock_client.protocol import Frame
+from zonelock_common.protocol import Frame
 
 
 class ControlLoop:

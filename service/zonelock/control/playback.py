@@ -6,11 +6,11 @@ import numpy as np
 import scipy.fft
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.estimate import Observation
-from zonelock.acoustics.history import shift_in
+from zonelock.acoustics.tracking.estimate import Observation
+from zonelock.acoustics.tracking.history import shift_in
 from zonelock.rooms.limits import FILTER_TAPS
-from zonelock_client.errors import ProtocolError
-from zonelock_client.protocol import MAX_SWITCHES, Frame, Switch
+from zonelock_common.errors import ProtocolError
+from zonelock_common.protocol import MAX_SWITCHES, Frame, Switch
 
 _REMEMBERED_FILTERS = 32
 # Far beyond full scale, which is 1, yet safe to square in single precision.

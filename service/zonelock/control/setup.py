@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from zonelock.acoustics.estimate import SpeedModel
+from zonelock.acoustics.tracking.estimate import SpeedModel
 from zonelock.control.designer import CACHED_DESIGNS, Designer
 from zonelock.control.estimators import model_bytes, speed_model
 from zonelock.control.playback import Shape
@@ -10,7 +10,7 @@ from zonelock.rooms import limits
 from zonelock.rooms.checks import find_warnings
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
-from zonelock_client.protocol import MAX_MESSAGE_BYTES
+from zonelock_common.protocol import MAX_MESSAGE_BYTES
 
 _ESTIMATOR_SETTINGS = {
     "estimator",

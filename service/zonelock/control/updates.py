@@ -1,6 +1,6 @@
 """When the filters change, and for which speed: lines 14 to 19 of the paper's Algorithm 1."""
 
-from zonelock.acoustics.estimate import Estimate
+from zonelock.acoustics.tracking.estimate import Estimate
 from zonelock.rooms import limits
 
 # A design made in advance is taken when the estimate is this near it.

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.signal
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.metrics import pressure
+from zonelock.acoustics.design.metrics import pressure
 
 _SINC_REACH = 32
 _SINC_PHASES = 2048

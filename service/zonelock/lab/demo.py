@@ -24,10 +24,10 @@ from zonelock.lab.trials import filtered
 from zonelock.rooms import limits
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
-from zonelock_client import protocol
 from zonelock_client.daemon import Daemon
-from zonelock_client.engine import Mix
-from zonelock_client.service import room_path
+from zonelock_client.dsp.engine import Mix
+from zonelock_common import protocol
+from zonelock_common.service import room_path
 
 ROOM = "demo"
 # For the simulated room. The quieter the dark zone is meant to be, the more a drift costs.

@@ -9,8 +9,8 @@ import numpy as np
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.lab.capture import Capture
 from zonelock_client.devices import Block, Callback
-from zonelock_client.errors import DeviceError
-from zonelock_client.filters import RoomFormat
+from zonelock_client.dsp.filters import RoomFormat
+from zonelock_common.errors import DeviceError
 
 
 class SimulatedDevice:

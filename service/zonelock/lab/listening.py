@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.metrics import contrast_db, distortion_db
+from zonelock.acoustics.design.metrics import contrast_db, distortion_db
 from zonelock.errors import InputError
 from zonelock.rooms.responses import RoomResponses
 

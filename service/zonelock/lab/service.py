@@ -14,7 +14,7 @@ from zonelock.errors import ZonelockError
 from zonelock.rooms.formats.npz import pack_room
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
-from zonelock_client.service import Service
+from zonelock_common.service import Service
 
 
 class LocalService:

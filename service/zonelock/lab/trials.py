@@ -7,7 +7,7 @@ import numpy as np
 import scipy.signal
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.estimate import Estimate, Observation, SpeedModel
+from zonelock.acoustics.tracking.estimate import Estimate, Observation, SpeedModel
 from zonelock.control.updates import UpdateRule
 from zonelock.lab.capture import Capture, Hardware
 

@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock_client.archives import pack_arrays
+from zonelock_common.archives import pack_arrays
 
 
 @dataclass(frozen=True)

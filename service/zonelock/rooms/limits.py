@@ -1,7 +1,7 @@
 """The stated limits. They are listed for users in docs/settings.md."""
 
 from zonelock.errors import LimitError
-from zonelock_client.protocol import MAX_FILTER_TAPS
+from zonelock_common.protocol import MAX_FILTER_TAPS
 
 MEBIBYTE = 2**20
 

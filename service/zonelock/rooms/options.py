@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails
 
 from zonelock.errors import InputError
-from zonelock_client.text import decimal_point, decode_text, parse_json, parse_toml
+from zonelock_common.text import decimal_point, decode_text, parse_json, parse_toml
 
 
 def _as_number(value: object) -> object:

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from zonelock.acoustics.vast import VastParameters
+from zonelock.acoustics.design.vast import VastParameters
 from zonelock.errors import InputError
 from zonelock.rooms import limits
 from zonelock.rooms.options import AS_NUMBER, AS_WORD, Index, Options

@@ -16,7 +16,7 @@ from zonelock.rooms import limits
 from zonelock.rooms.formats.npz import pack_room, unpack_room
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
-from zonelock_client.files import PARTIAL, file_stem, replacing, sync_directory
+from zonelock_common.files import PARTIAL, file_stem, replacing, sync_directory
 
 FORMAT_VERSION = 1
 # The newest entries are all kept. Of older ones, filter updates and one estimate a minute.

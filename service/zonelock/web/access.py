@@ -12,7 +12,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from zonelock.errors import StorageError
-from zonelock_client.files import replacing
+from zonelock_common.files import replacing
 
 # The page and the API's description hold no data; the page then asks for the token.
 _PUBLIC = ("/", "/openapi.json")

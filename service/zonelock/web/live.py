@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 
 from zonelock.acoustics.air import air_temperature
-from zonelock.acoustics.estimate import Estimate
+from zonelock.acoustics.tracking.estimate import Estimate
 from zonelock.control.designer import Design, Designer
 from zonelock.control.queue import AbandonedError, DesignQueue, Urgency
 from zonelock.control.setup import Setup
@@ -17,7 +17,7 @@ from zonelock.errors import UnavailableError, ZonelockError
 from zonelock.rooms.store import RECENT_ENTRIES, Entry
 from zonelock.web.metrics import Metrics
 from zonelock.web.schemas import Prediction, RoomState
-from zonelock_client import protocol
+from zonelock_common import protocol
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from zonelock.rooms.store import Store
 from zonelock.web.access import Access, is_loopback, kept_token
 from zonelock.web.app import create_app
 from zonelock.web.stream import PATIENCE_SECONDS
-from zonelock_client.protocol import MAX_MESSAGE_BYTES
+from zonelock_common.protocol import MAX_MESSAGE_BYTES
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from zonelock.control.loop import ControlLoop
 from zonelock.errors import NotFoundError, UnavailableError
 from zonelock.web.live import LiveRoom
 from zonelock.web.registry import Registry
-from zonelock_client import protocol
-from zonelock_client.errors import ProtocolError
+from zonelock_common import protocol
+from zonelock_common.errors import ProtocolError
 
 log = logging.getLogger(__name__)
 router = APIRouter()

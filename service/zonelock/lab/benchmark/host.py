@@ -19,9 +19,9 @@ from zonelock_client.cli import favour_the_callback
 from zonelock_client.daemon import Daemon
 from zonelock_client.devices import Block, Callback
 from zonelock_client.devices.portaudio import load_sounddevice
-from zonelock_client.errors import ClientError
-from zonelock_client.filters import RoomFormat
-from zonelock_client.service import Service
+from zonelock_client.dsp.filters import RoomFormat
+from zonelock_common.errors import ClientError
+from zonelock_common.service import Service
 
 SPEAKERS, TAPS, RATE, BLOCK = 16, 1500, 48_000, 256
 

@@ -18,7 +18,7 @@ from zonelock.lab.benchmark.timing import table
 from zonelock.lab.service import temporary_service
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
-from zonelock_client.service import room_path
+from zonelock_common.service import room_path
 
 
 def report(parts: Iterable[str], *, quick: bool, eigenproblem: bool) -> Iterator[str]:

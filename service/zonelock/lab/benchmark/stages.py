@@ -8,8 +8,8 @@ import scipy.linalg
 from threadpoolctl import threadpool_limits
 
 from zonelock.acoustics.arrays import FloatArray
+from zonelock.acoustics.design.toeplitz import correlate
 from zonelock.acoustics.stretch import stretch
-from zonelock.acoustics.toeplitz import correlate
 from zonelock.control.designer import Designer
 from zonelock.control.estimators import speed_model
 from zonelock.control.loop import ControlLoop

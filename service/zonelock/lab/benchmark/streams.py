@@ -16,7 +16,7 @@ from zonelock.lab.benchmark.timing import duration, peak_resident, table
 from zonelock.lab.capture import Hardware
 from zonelock.lab.service import temporary_service
 from zonelock.rooms.settings import Settings
-from zonelock_client import protocol
+from zonelock_common import protocol
 
 _FRAME_SECONDS = 0.25
 _REFERENCE = 333.0

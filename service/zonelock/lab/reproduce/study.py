@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.estimate import SpeedModel
+from zonelock.acoustics.tracking.estimate import SpeedModel
 from zonelock.control.designer import Designer
 from zonelock.control.estimators import speed_model
 from zonelock.lab import scenes

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.estimate import Observation, SpeedModel
+from zonelock.acoustics.tracking.estimate import Observation, SpeedModel
 from zonelock.control.updates import UpdateRule
 from zonelock.lab.capture import Capture, Hardware
 from zonelock.lab.listening import Heard, listen

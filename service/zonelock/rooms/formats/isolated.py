@@ -16,7 +16,7 @@ from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.formats.npz import pack_room, unpack_room
 from zonelock.rooms.formats.reader import is_npz, read_room
 from zonelock.rooms.responses import RoomResponses
-from zonelock_client.archives import load_arrays
+from zonelock_common.archives import load_arrays
 
 _SECONDS = 20
 _SECONDS_PER_MEBIBYTE = 2

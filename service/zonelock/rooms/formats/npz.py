@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from zonelock.rooms.formats.contents import Contents, Variable, require_unpacked
 from zonelock.rooms.responses import RoomResponses
-from zonelock_client.archives import pack_arrays
+from zonelock_common.archives import pack_arrays
 
 
 def npz_contents(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> Contents:

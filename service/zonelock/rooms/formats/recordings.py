@@ -10,7 +10,7 @@ import soundfile
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.errors import InputError
 from zonelock.rooms.formats.contents import require_unpacked
-from zonelock_client.text import decode_text
+from zonelock_common.text import decode_text
 
 AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"riff", b"FORM")
 

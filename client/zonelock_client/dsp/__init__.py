@@ -1,0 +1,1 @@
+"""What happens to the audio, without I/O: convolver, limiter, rate conversion and the engine."""

@@ -1,0 +1,1 @@
+"""Where programmes come from: files and pipes."""

@@ -1,0 +1,1 @@
+"""What the service and the daemon both need: messages, the REST client, errors, text and files."""

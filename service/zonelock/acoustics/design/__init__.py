@@ -1,0 +1,1 @@
+"""From responses to filters, and what those filters will do."""

@@ -1,0 +1,136 @@
+"""VAST filter design (Lee et al., 2018) on block Toeplitz matrices, with checked results."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonelock.acoustics.arrays import FloatArray
+from zonelock.acoustics.design.metrics import peak_gain_db
+from zonelock.acoustics.design.span import Pencil
+from zonelock.acoustics.design.toeplitz import Checkpoint, Product, column, correlate, never_stop
+from zonelock.errors import DesignError
+
+# Tried in turn where the room is too ill-conditioned for the regularization asked for.
+_FALLBACK_REGULARIZATIONS = (1e-6, 1e-3)
+# The paper's unregularized filters reach 48 dB. Far beyond that is amplified rounding noise.
+_ABSURD_GAIN_DB = 60.0
+_BALANCE_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class VastParameters:
+    """The paper's J, V (None for L·J), μ, and the rest as docs/settings.md describes them."""
+
+    filter_length: int
+    rank: int | None
+    mu: float
+    regularization: float
+    reference_speaker: int
+    modelling_delay: int
+
+    @property
+    def is_well_conditioned(self) -> bool:
+        """Whether the regularization is far above the rounding errors of single precision."""
+        return min(self.mu, 1) * self.regularization >= 1e-4
+
+
+@dataclass(frozen=True)
+class Covariances:
+    """R_B and R_D as (J, L, L) blocks."""
+
+    bright: FloatArray
+    dark: FloatArray
+
+    @classmethod
+    def of(
+        cls, bright: FloatArray, dark: FloatArray, lags: int, checkpoint: Checkpoint = never_stop
+    ) -> "Covariances":
+        """Correlate the zones' (M, L, K) responses."""
+        return cls(correlate(bright, lags, checkpoint), correlate(dark, lags, checkpoint))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Filters, and how they were found.
+
+    Attributes:
+        coefficients: (L, J).
+        regularization: what was used; more than was asked for if the room needed it.
+        cut: for a rank below L·J, a hint for the next design of this room.
+    """
+
+    coefficients: FloatArray
+    regularization: float
+    cut: float | None
+
+
+def vast(
+    covariances: Covariances,
+    parameters: VastParameters,
+    *,
+    cut_hint: float | None = None,
+    checkpoint: Checkpoint = never_stop,
+) -> Solution:
+    """Minimize ‖d_B − H_B·q‖² + μ·qᵀR_D′q within the span of the V best eigenvectors."""
+    asked = parameters.regularization
+    attempts = [asked, *(level for level in _FALLBACK_REGULARIZATIONS if level > asked)]
+    for regularization in attempts:
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):  # the result is checked instead
+                taps, cut = _solve(covariances, parameters, regularization, cut_hint, checkpoint)
+        except np.linalg.LinAlgError as error:
+            failure = str(error)
+        else:
+            return Solution(np.ascontiguousarray(taps.T), regularization, cut)
+    raise DesignError(
+        f"the room is too ill-conditioned to design for, even with regularization {attempts[-1]:g} "
+        f"({failure}); look for identical or dead loudspeakers, and raise mu or regularization"
+    )
+
+
+def _solve(
+    covariances: Covariances,
+    parameters: VastParameters,
+    regularization: float,
+    cut_hint: float | None,
+    checkpoint: Checkpoint,
+) -> tuple[FloatArray, float | None]:
+    taps, speakers, _ = covariances.bright.shape
+    mean_diagonal = np.trace(covariances.bright[0] + covariances.dark[0]) / speakers
+    if not (covariances.bright[0].any() and covariances.dark[0].any()):
+        raise DesignError("a zone's responses are silent at this speed; measure longer responses")
+    bright, dark = covariances.bright / mean_diagonal, covariances.dark / mean_diagonal
+    dark[0] += regularization * np.eye(speakers)
+    # The desired signal is one column of H_B, so r_B is that column of R_B.
+    cross = column(bright, parameters.modelling_delay, parameters.reference_speaker)
+    if cross[parameters.modelling_delay, parameters.reference_speaker] < 1e-12 * np.trace(
+        bright[0]
+    ):
+        raise DesignError(
+            f"reference_speaker {parameters.reference_speaker} is silent in the bright zone; "
+            "choose another one"
+        )
+
+    pencil, mu, cut = Pencil(bright, dark, cross, checkpoint), parameters.mu, None
+    if parameters.rank is not None and parameters.rank < taps * speakers:
+        filters, cut = pencil.partial_sum(parameters.rank, mu, cut_hint)
+    elif mu > 0:
+        filters = pencil.full_sum(mu, is_well_conditioned=parameters.is_well_conditioned)
+    else:
+        # With the dark zone ignored the reference loudspeaker alone is exact, singular room or not.
+        filters = np.zeros_like(cross)
+        filters[parameters.modelling_delay, parameters.reference_speaker] = 1
+    _verify(filters, bright + mu * dark, cross)
+    return filters, cut
+
+
+def _verify(filters: FloatArray, system: FloatArray, cross: FloatArray) -> None:
+    """At any rank, the residual of the normal equations is orthogonal to the solution."""
+    if not np.isfinite(filters).all():
+        raise np.linalg.LinAlgError("the filters are not finite")
+    energy, match = np.vdot(filters, Product(system)(filters)), np.vdot(filters, cross)
+    if not abs(energy - match) <= _BALANCE_TOLERANCE * match:
+        raise np.linalg.LinAlgError("the filters do not solve the design equations")
+    gain = peak_gain_db(filters.T)
+    if gain > _ABSURD_GAIN_DB:
+        raise np.linalg.LinAlgError(f"the filters would boost by {gain:.0f} dB")

@@ -1,0 +1,1 @@
+"""From loudspeaker and microphone signals to the speed of sound."""
