@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from zonelock_common.errors import ProtocolError
 
-PROTOCOL = 1
+# Oldest first. The second carries several programmes.
+PROTOCOLS = (1, 2)
+MAX_PROGRAMMES = 8
 MAX_MESSAGE_BYTES = 16 * 2**20
 MAX_SWITCHES = 16
 MAX_FILTER_TAPS = 16_384
@@ -24,23 +26,47 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Hello:
-    """With `wait_turn`, a stream that already controls the room is left in place."""
+    """The client's first message.
 
-    protocol: int = PROTOCOL
+    Attributes:
+        wait_turn: a stream that already controls the room is left in place.
+        controls: the client applies `Controls` itself. Others get them folded into the filters.
+    """
+
+    protocol: int = 1
     wait_turn: bool = False
+    controls: bool = False
 
 
 @dataclass(frozen=True)
 class Welcome:
+    """`programmes` is None in protocol 1."""
+
     sample_rate: int
     frame_length: int
     speakers: int
     microphones: int
+    programmes: int | None = None
+
+
+@dataclass(frozen=True)
+class Controls:
+    """For each programme: dB on top of the host's own volume, never above 0, and its mute."""
+
+    volume_db: tuple[float, ...]
+    muted: tuple[bool, ...]
+
+    @property
+    def gains(self) -> tuple[float, ...]:
+        return tuple(
+            0.0 if is_muted else 10 ** (min(volume, 0) / 20)
+            for volume, is_muted in zip(self.volume_db, self.muted, strict=True)
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Filters:
-    """`coefficients` is (L, J). Whether they are safe to play is for the receiver to check."""
+    """`coefficients` is (L, J), or (P, L, J) in protocol 2. The receiver checks their safety."""
 
     id: int
     speed: float
@@ -58,7 +84,12 @@ class Switch:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """`mic` is (M_O, N), with either `input` (N) and `filter`, or `output` (L, N)."""
+    """`mic` is (M_O, N), with either `input` and `filter`, or `output` (L, N).
+
+    Attributes:
+        input: (N), or (P, N) in protocol 2.
+        limiter_db: the most by which the limiter turned this frame down, from 0 up.
+    """
 
     start: int
     mic: Samples
@@ -67,6 +98,7 @@ class Frame:
     switches: tuple[Switch, ...] = ()
     output: Samples | None = None
     disturbed: bool = False
+    limiter_db: float | None = None
 
 
 @dataclass(frozen=True)
@@ -86,13 +118,13 @@ class Error:
     message: str
 
 
-Message = Hello | Welcome | Filters | Frame | Estimate | Error
+Message = Hello | Welcome | Controls | Filters | Frame | Estimate | Error
 
 
 def encode(message: Message) -> bytes:
     """Return one binary websocket message."""
     body = {"type": type(message).__name__.lower(), **_as_map(message)}
-    for optional in ("input", "output", "reason"):
+    for optional in ("input", "output", "reason", "programmes", "limiter_db"):
         if body.get(optional) is None:
             body.pop(optional, None)
     packed: bytes = msgpack.packb(body, default=_as_packable)
@@ -163,21 +195,26 @@ class _Fields:
         return int(self.get(name, "an integer from 0 up", _is_count))
 
     def number(self, name: str) -> float:
-        def is_finite(value: Any) -> bool:
-            return type(value) in (int, float) and math.isfinite(value)
+        return float(self.get(name, "a finite number", _is_finite))
 
-        return float(self.get(name, "a finite number", is_finite))
+    def for_each_programme(self, name: str, expected: str, fits: Callable[[Any], bool]) -> Any:
+        def is_list(value: Any) -> bool:
+            return (
+                isinstance(value, list) and len(value) <= MAX_PROGRAMMES and all(map(fits, value))
+            )
 
-    def array(self, name: str, axes: int) -> Samples:
+        return tuple(self.get(name, f"a list of at most {MAX_PROGRAMMES} {expected}", is_list))
+
+    def array(self, name: str, *axes: int) -> Samples:
         def is_shape(value: Any) -> bool:
             return (
                 isinstance(value, list)
-                and len(value) == axes
+                and len(value) in axes
                 and all(_is_count(size) and size <= MAX_MESSAGE_BYTES for size in value)
             )
 
         array = _Fields(name, self.get(name, "a map of shape and data", lambda _: True))
-        shape = array.get("shape", f"a list of {axes} sizes", is_shape)
+        shape = array.get("shape", f"a list of {' or '.join(map(str, axes))} sizes", is_shape)
         data = array.get("data", "binary float32", lambda value: isinstance(value, bytes))
         if len(data) != 4 * math.prod(shape):
             raise ProtocolError(
@@ -202,6 +239,10 @@ def _is_integer(value: Any) -> bool:
     return type(value) is int and abs(value) <= _LARGEST_INTEGER
 
 
+def _is_finite(value: Any) -> bool:
+    return type(value) in (int, float) and math.isfinite(value)
+
+
 def _is_count(value: Any) -> bool:
     return _is_integer(value) and value >= 0
 
@@ -214,11 +255,12 @@ def _read_frame(body: _Fields) -> Frame:
     frame = Frame(
         start=body.count("start"),
         mic=body.array("mic", 2),
-        input=body.optional("input", lambda name: body.array(name, 1)),
+        input=body.optional("input", lambda name: body.array(name, 1, 2)),
         filter=body.optional("filter", body.integer),
         switches=body.optional("switches", body.switches) or (),
         output=body.optional("output", lambda name: body.array(name, 2)),
         disturbed=body.optional("disturbed", body.flag) or False,
+        limiter_db=body.optional("limiter_db", body.number),
     )
     if (frame.input is None) == (frame.output is None):
         raise ProtocolError("a frame needs either input and filter, or output, and not both")
@@ -227,13 +269,30 @@ def _read_frame(body: _Fields) -> Frame:
     return frame
 
 
+def _read_controls(body: _Fields) -> Controls:
+    volumes = body.for_each_programme("volume_db", "finite numbers", _is_finite)
+    muted = body.for_each_programme("muted", "of true or false", lambda flag: type(flag) is bool)
+    if len(volumes) != len(muted):
+        raise ProtocolError(f"controls has {len(volumes)} volumes but {len(muted)} mutes")
+    return Controls(volumes, muted)
+
+
 _READERS: dict[str, Callable[[_Fields], Message]] = {
     "hello": lambda body: Hello(
-        body.integer("protocol"), body.optional("wait_turn", body.flag) or False
+        body.integer("protocol"),
+        body.optional("wait_turn", body.flag) or False,
+        body.optional("controls", body.flag) or False,
     ),
-    "welcome": lambda body: Welcome(*(body.count(field.name) for field in fields(Welcome))),
+    "welcome": lambda body: Welcome(
+        body.count("sample_rate"),
+        body.count("frame_length"),
+        body.count("speakers"),
+        body.count("microphones"),
+        body.optional("programmes", body.count),
+    ),
+    "controls": _read_controls,
     "filters": lambda body: Filters(
-        body.integer("id"), body.number("speed"), body.array("coefficients", 2)
+        body.integer("id"), body.number("speed"), body.array("coefficients", 2, 3)
     ),
     "frame": _read_frame,
     "estimate": lambda body: Estimate(

@@ -85,10 +85,10 @@ async def _greet(socket: _Socket, registry: Registry, name: str) -> LiveRoom:
         raise _FarewellError("bad_hello", f"expected hello: {str(error) or 'none came'}") from error
     if not isinstance(hello, protocol.Hello):
         raise _FarewellError("bad_hello", "the first message must be hello")
-    if hello.protocol != protocol.PROTOCOL:
+    if hello.protocol != protocol.PROTOCOLS[0]:
         raise _FarewellError(
             "bad_hello",
-            f"protocol is {hello.protocol}, but this service speaks {protocol.PROTOCOL}",
+            f"protocol is {hello.protocol}, but this service speaks {protocol.PROTOCOLS[0]}",
         )
     try:
         room = registry.get(name)
