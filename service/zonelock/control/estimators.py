@@ -16,9 +16,13 @@ class _Deaf:
 
     speed: float = 0.0
     misfit: bool = False
+    health: None = None
 
     def start(self, speed: float) -> "_Deaf":
         return _Deaf(speed)
+
+    def set_gains(self, gains: tuple[float, ...]) -> None:
+        """There is nothing to allow for."""
 
     def update(self, observation: Observation) -> Estimate:
         return Estimate(self.speed, hold=Hold.NO_MICROPHONE)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import Protocol
+from typing import Literal, Protocol
 
 from zonelock.acoustics.arrays import FloatArray
 
@@ -32,6 +32,7 @@ class Hold(Enum):
     DISTURBED = "playback had a dropout or was limited; if this lasts, lower the volume"
     UNKNOWN_FILTERS = "the client plays filters that this connection did not send"
     STARTING = "too little unbroken audio has arrived yet; this passes by itself"
+    BUSY = "the service has more frames than it can examine; give it more cores, or fewer rooms"
 
     @property
     def code(self) -> str:
@@ -101,12 +102,40 @@ class Search:
     frame_length: int
 
 
+SpeakerStatus = Literal["ok", "changed", "silent", "inverted", "unknown", "left_out"]
+
+
+@dataclass(frozen=True)
+class SpeakerHealth:
+    """What the microphones hear of one loudspeaker.
+
+    Attributes:
+        gain: signed, relative to its measurement, without what all loudspeakers have in common.
+            It can be applied as one of `speaker_gains`. None while the audio cannot tell.
+        status: how that compares with the gain in force, which is 0 for one that is `left_out`.
+    """
+
+    gain: float | None
+    status: SpeakerStatus
+
+    @property
+    def is_fault(self) -> bool:
+        return self.status in ("changed", "silent", "inverted")
+
+
 class Estimator(Protocol):
     """Follows one stream, frame by frame."""
 
     @property
     def misfit(self) -> bool:
         """Whether the room has for long not matched its responses, and wants measuring again."""
+
+    @property
+    def health(self) -> tuple[SpeakerHealth, ...] | None:
+        """One for each loudspeaker, or None from an estimator that does not examine them."""
+
+    def set_gains(self, gains: tuple[float, ...]) -> None:
+        """Allow from now on for loudspeakers that give `gains` times what was measured."""
 
     def update(self, observation: Observation) -> Estimate: ...
 

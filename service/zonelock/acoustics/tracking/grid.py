@@ -80,12 +80,17 @@ class GridEstimator:
     """Takes the microphone to be sample-synchronous, with the gain of the measurement."""
 
     misfit = False
+    health = None
 
     def __init__(self, model: GridModel, speed: float) -> None:
         self._model = model
         self._speed = speed
         self._has_estimate = False
         self._outputs = History(model.search.responses.shape[1], model.size)
+        self._gains = np.ones((len(self._outputs.samples), 1), np.float32)
+
+    def set_gains(self, gains: tuple[float, ...]) -> None:
+        self._gains[:, 0] = gains
 
     def update(self, observation: Observation) -> Estimate:
         self._outputs.push(observation)
@@ -103,7 +108,7 @@ class GridEstimator:
             )
             chosen = slice(near[0], near[-1] + 1)
         mic = observation.mic[:, -modelled:]
-        costs = candidates.costs(scipy.fft.rfft(self._outputs.samples), mic, chosen)
+        costs = candidates.costs(scipy.fft.rfft(self._gains * self._outputs.samples), mic, chosen)
         best = int(np.argmin(costs))
         self._speed = round(float(candidates.speeds[chosen][best]), 9)
         self._has_estimate = True
@@ -115,7 +120,7 @@ class GridEstimator:
             return hold
         if modelled < max(1, self._model.search.frame_length // 4):
             return Hold.STARTING
-        if is_silent(observation.outputs):
+        if is_silent(self._gains * observation.outputs):
             return Hold.SILENCE
         if is_flat(observation.mic[:, -modelled:]):
             return Hold.DEAD_MICROPHONE

@@ -7,7 +7,13 @@ import numpy as np
 import soxr
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.tracking.estimate import Estimate, Hold, Observation, Search
+from zonelock.acoustics.tracking.estimate import (
+    Estimate,
+    Hold,
+    Observation,
+    Search,
+    SpeakerHealth,
+)
 from zonelock.acoustics.tracking.history import History, is_clipped, is_flat, shift_in
 from zonelock.acoustics.tracking.robust.belief import Belief
 from zonelock.acoustics.tracking.robust.cells import Cells
@@ -94,6 +100,16 @@ class Tracker:
         self._fresh = 0
         self._misfit_seconds = 0.0
         self.misfit = False
+        self._gains = np.ones((len(self._outputs.samples), 1), np.float32)
+
+    @property
+    def health(self) -> tuple[SpeakerHealth, ...]:
+        return tuple(
+            SpeakerHealth(None, "unknown" if gain else "left_out") for gain in self._gains[:, 0]
+        )
+
+    def set_gains(self, gains: tuple[float, ...]) -> None:
+        self._gains[:, 0] = gains
 
     def update(self, observation: Observation) -> Estimate:
         if observation.hold or not observation.follows_previous:
@@ -135,7 +151,7 @@ class Tracker:
 
     def _take(self, piece: Observation) -> None:
         length = piece.mic.shape[1]
-        self._outputs.push(piece)
+        self._outputs.push(replace(piece, outputs=self._gains * piece.outputs))
         shift_in(self._mic, piece.mic)
         self._fresh += length
         self._belief.wait(length / self._model.rate)
