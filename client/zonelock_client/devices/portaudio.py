@@ -2,41 +2,20 @@
 
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from zonelock_client.devices import Block, Callback
 from zonelock_client.devices.bridge import ClockBridge
+from zonelock_client.devices.lookup import DeviceFinder, choose_rate, load_sounddevice
 from zonelock_client.dsp.filters import RoomFormat
 from zonelock_client.dsp.rates import Resampler
-from zonelock_common.errors import ClientError, DeviceError, SettingsError, StuckDriverError
+from zonelock_common.errors import DeviceError, SettingsError, StuckDriverError
 from zonelock_common.protocol import Samples
 
 _STALL_SECONDS = 3.0
-
-
-def load_sounddevice() -> Any:
-    try:
-        import sounddevice
-    except OSError as error:
-        raise ClientError(
-            "PortAudio is not installed; on Debian, Ubuntu or Raspberry Pi OS run "
-            "`sudo apt install libportaudio2`, on Fedora `sudo dnf install portaudio`"
-        ) from error
-    return sounddevice
-
-
-def describe_devices() -> str:
-    sounddevice = load_sounddevice()
-    lines = [
-        f"{device['index']:>3}  {device['max_input_channels']:>3} in  "
-        f"{device['max_output_channels']:>3} out  {device['default_samplerate']:>6.0f} Hz  "
-        f"{device['name']} ({sounddevice.query_hostapis(device['hostapi'])['name']})"
-        for device in sounddevice.query_devices()
-    ]
-    return "\n".join(lines) or "no audio devices found; is this user in the audio group?"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +34,7 @@ class PortAudioDevice:
     line: tuple[int, ...] = ()
     sample_rate: int | None = None
     block_size: int = 1024
+    finder: DeviceFinder = field(default_factory=DeviceFinder, compare=False)
 
     def objection(self, room: RoomFormat) -> str | None:
         for name, channels, count in (
@@ -99,20 +79,22 @@ class PortAudioStream:
         self._has_mic_dropout = False
         self._last_call = self._last_mic_call = time.monotonic()
 
+        self._find = wanted.finder.find
         output = self._find(wanted.device, "output", self._speakers)
-        self.sample_rate = wanted.sample_rate or round(output["default_samplerate"])
+        capture_name = wanted.capture_device or wanted.device
+        captures = [self._find(capture_name, "input", captured)] if captured else []
+        self.sample_rate = wanted.sample_rate or choose_rate(room.sample_rate, output, *captures)
         common = {"samplerate": self.sample_rate, "blocksize": self.block_size, "latency": "high"}
         if captured:
-            capture = self._find(wanted.capture_device or wanted.device, "input", captured)
             main = sounddevice.Stream(
-                device=(capture["index"], output["index"]),
+                device=(captures[0].index, output.index),
                 channels=(max(captured) + 1, max(self._speakers) + 1),
                 callback=self._exchange,
                 **common,
             )
         else:
             main = sounddevice.OutputStream(
-                device=output["index"],
+                device=output.index,
                 channels=max(self._speakers) + 1,
                 callback=lambda out, *rest: self._exchange(
                     np.zeros((len(out), 0), "f4"), out, *rest
@@ -155,27 +137,9 @@ class PortAudioStream:
         if closer.is_alive():
             raise StuckDriverError("the audio device has gone, and its driver hangs")
 
-    def _find(self, name: str | None, kind: str, channels: list[int]) -> Any:
-        try:
-            found = self._sounddevice.query_devices(
-                int(name) if name and name.isdigit() else name, kind
-            )
-        except (ValueError, self._sounddevice.PortAudioError) as error:
-            if "Multiple" in str(error):
-                raise SettingsError(f"{error}\ngive more of the name") from error
-            raise DeviceError(
-                f"{kind} device {name or 'default'!r} not found; see `zonelock-client devices`"
-            ) from error
-        if max(channels) >= found[f"max_{kind}_channels"]:
-            raise SettingsError(
-                f"{kind} channel {max(channels)} is needed, but {found['name']} has "
-                f"{found[f'max_{kind}_channels']} {kind} channels, counted from 0"
-            )
-        return found
-
     def _open_microphone(self, name: str | None) -> Any:
         found = self._find(name, "input", self._microphones)
-        rate = round(found["default_samplerate"])
+        rate = choose_rate(self.sample_rate, found)
         resample = Resampler(len(self._microphones), rate, self.sample_rate)
         bridge = self._bridge = ClockBridge(
             len(self._microphones), self.sample_rate, self.block_size
@@ -187,7 +151,7 @@ class PortAudioStream:
             bridge.put(resample(captured.T[self._microphones]))
 
         return self._sounddevice.InputStream(
-            device=found["index"],
+            device=found.index,
             channels=max(self._microphones) + 1,
             samplerate=rate,
             blocksize=self.block_size,
