@@ -3,22 +3,51 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from zonelock.acoustics.air import air_temperature
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.rooms.responses import RoomResponses
 
+# m/s: the defaults of speed_min and speed_max.
+DEFAULT_SPEED_RANGE = (326.0, 360.0)
+# °C. Nobody measures for long in hotter air, while 45 to 80 °F is any ordinary room.
+_HOTTEST_ROOM = 45.0
 _DEAD_DB = 50.0
 _POOR_SNR_DB = 40.0
 _FEWEST_TO_COMPARE = 3
 _MOST_NAMED = 6
 
 
-def find_warnings(room: RoomResponses) -> list[str]:
+def speed_range_warnings(room: RoomResponses, speed_min: float, speed_max: float) -> list[str]:
+    """Warn of a room measured at a speed that the tracker, with these settings, never finds."""
+    if speed_min <= room.sound_speed <= speed_max:
+        return []
+    celsius = air_temperature(room.sound_speed, room.humidity)
+    cure = "check the temperature, or widen speed_min and speed_max"
+    if celsius > _HOTTEST_ROOM:
+        cure = (
+            f"if the temperature is in Fahrenheit, give {(celsius - 32) / 1.8:.1f} °C in layout, "
+            "or else widen speed_min and speed_max"
+        )
+    return [
+        f"the room was measured at {room.sound_speed:.1f} m/s, a temperature of {celsius:.1f} °C, "
+        f"outside the search range of {speed_min:g} to {speed_max:g} m/s; {cure}"
+    ]
+
+
+def find_warnings(
+    room: RoomResponses, speed_range: tuple[float, float] = DEFAULT_SPEED_RANGE
+) -> list[str]:
+    """Return every warning about the data. `speed_range` is the settings' speed_min and max."""
+    return [*response_warnings(room), *speed_range_warnings(room, *speed_range)]
+
+
+def response_warnings(room: RoomResponses) -> list[str]:
+    """The warnings that no setting changes. Finding them reads every sample."""
     warnings = list(room.warnings)
     if room.observation is None:
         warnings.append("there is no observation microphone, so the speed cannot be tracked")
     # The observation microphone may be one of a zone's, and must not count twice.
-    zones = [zone for zone in (room.bright, room.dark) if zone is not None] or room.zones.values()
-    warnings += _tampering(list(zones), room.sample_rate)
+    warnings += _tampering(list((room.listening_zones or room.zones).values()), room.sample_rate)
     for name, responses in room.zones.items():
         peaks = _peaks(responses)
         dead = peaks <= peaks.max() * 10 ** (-_DEAD_DB / 20)
@@ -32,7 +61,7 @@ def find_warnings(room: RoomResponses) -> list[str]:
         ):
             if flagged.any():
                 warnings.append(f"{name} has {problem.format(_where(flagged))}")
-    return warnings
+    return list(dict.fromkeys(warnings))
 
 
 def _peaks(responses: FloatArray) -> FloatArray:

@@ -1,6 +1,7 @@
 """A room's impulse responses, checked once so that everything after can trust them."""
 
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -18,31 +19,33 @@ ZONES = ("bright", "dark", "observation")
 class RoomResponses:
     """Impulse responses as float64 (microphones, loudspeakers, taps), all of one length.
 
-    `bright` and `dark` come together or not at all. Without them the room only measures; without
-    `observation` it can be designed for but not tracked.
+    The zones are either `bright` and `dark`, or `named_zones`. Without zones the room only
+    measures; without `observation` it can be designed for but not tracked.
 
     Attributes:
+        named_zones: 2 to 8 zones in order, by name, in place of `bright` and `dark`.
         sound_speed: m/s, when the responses were measured.
         humidity: percent; it turns speeds into temperatures.
         warnings: what the reader noticed in the file that may spoil the zones.
+        speaker_sources: which file or position became each loudspeaker, where the file tells.
+        notes: what the reader passed over or decided, and that spoils nothing.
     """
 
     bright: FloatArray | None = None
     dark: FloatArray | None = None
+    named_zones: Mapping[str, FloatArray] | None = None
     observation: FloatArray | None = None
     sample_rate: int
     sound_speed: float
     humidity: float = DEFAULT_HUMIDITY
     warnings: tuple[str, ...] = ()
+    speaker_sources: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self._check_scalars()
+        self._check_names()
         zones = self.zones
-        if not zones:
-            raise InputError("no impulse responses: expected bright, dark and observation")
-        if (self.bright is None) != (self.dark is None):
-            found, missing = ("dark", "bright") if self.bright is None else ("bright", "dark")
-            raise InputError(f"{found} is there but {missing} is missing; give both or neither")
         for name, responses in zones.items():
             _check_zone(name, responses, zones)
         taps = max(responses.shape[2] for responses in zones.values())
@@ -55,12 +58,25 @@ class RoomResponses:
             padded[..., : responses.shape[2]] = responses
             _check_values(name, padded)
             padded.flags.writeable = False
-            object.__setattr__(self, name, padded)
+            zones[name] = padded
+        for field, value in zone_fields(zones).items():
+            object.__setattr__(self, field, value)
+        if len(self.speaker_sources) != self.speakers:
+            # Left over from a room that had other loudspeakers, they would mislead.
+            object.__setattr__(self, "speaker_sources", ())
+
+    @property
+    def listening_zones(self) -> dict[str, FloatArray]:
+        """The zones in order, by name. Empty for a room that only measures."""
+        if self.bright is not None and self.dark is not None:
+            return {"bright": self.bright, "dark": self.dark}
+        return dict(self.named_zones or {})
 
     @property
     def zones(self) -> dict[str, FloatArray]:
-        """The arrays that are present, by name."""
-        return {name: array for name in ZONES if (array := getattr(self, name)) is not None}
+        """The arrays that are present, by name: the zones, then `observation`."""
+        observed = {} if self.observation is None else {"observation": self.observation}
+        return self.listening_zones | observed
 
     @property
     def speakers(self) -> int:
@@ -72,8 +88,19 @@ class RoomResponses:
 
     def map(self, change: Callable[[FloatArray], FloatArray]) -> Self:
         """Return the room with `change` applied to each of its arrays."""
-        changed: dict[str, Any] = {name: change(array) for name, array in self.zones.items()}
-        return replace(self, **changed)
+        changed = {name: change(array) for name, array in self.zones.items()}
+        return replace(self, **zone_fields(changed))
+
+    def _check_names(self) -> None:
+        if self.named_zones:
+            if self.bright is not None or self.dark is not None:
+                raise InputError("give either bright and dark, or named zones, not both")
+            check_zone_names(self.named_zones)
+        elif (self.bright is None) != (self.dark is None):
+            found, missing = ("dark", "bright") if self.bright is None else ("bright", "dark")
+            raise InputError(f"{found} is there but {missing} is missing; give both or neither")
+        elif not self.zones:
+            raise InputError("no impulse responses: expected bright, dark and observation")
 
     def _check_scalars(self) -> None:
         lowest, highest = limits.SAMPLE_RATES
@@ -94,6 +121,36 @@ class RoomResponses:
                 f"sound_speed is {self.sound_speed:g}, expected {slowest:g} to {fastest:g}; {cure}"
             )
         sound_speed(20, self.humidity)  # refuses a humidity that is out of range
+
+
+def zone_fields(arrays: Mapping[str, FloatArray]) -> dict[str, Any]:
+    """Turn what `RoomResponses.zones` gives back into the arguments that make a room."""
+    zones = {name: array for name, array in arrays.items() if name != "observation"}
+    fields: dict[str, Any] = dict.fromkeys((*ZONES, "named_zones"))
+    fields["observation"] = arrays.get("observation")
+    is_pair = list(zones) in ([], ["bright"], ["dark"], ["bright", "dark"])
+    return fields | (zones if is_pair else {"named_zones": zones})
+
+
+def check_zone_names(zones: Iterable[str]) -> None:
+    names = list(zones)
+    for name in names:
+        if (
+            not isinstance(name, str)
+            or not 0 < len(name) <= limits.ZONE_NAME_CHARACTERS
+            or name != name.strip()
+            or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name)
+        ):
+            raise InputError(
+                f"a zone is named {str(name)[:80]!r}, expected 1 to {limits.ZONE_NAME_CHARACTERS} "
+                "printable characters with no space at either end; rename it"
+            )
+        if name.lower() == "observation":
+            raise InputError(f"a zone is named {name!r}, as the microphones that stay; rename it")
+    listed = ", ".join(names[: 2 * limits.ZONES])
+    limits.require_at_most("the number of zones", len(names), limits.ZONES, f"keep fewer: {listed}")
+    if len(names) < 2:
+        raise InputError(f"{listed} is the only zone, expected 2 to {limits.ZONES}; add another")
 
 
 def _check_zone(name: str, responses: FloatArray, zones: dict[str, FloatArray]) -> None:

@@ -11,6 +11,9 @@ from zonelock.rooms.formats.contents import Contents, Variable, require_unpacked
 from zonelock.rooms.responses import RoomResponses
 from zonelock_common.archives import pack_arrays
 
+ZONE_PREFIX = "zone_"
+_TEXTS = ("speaker_sources", "notes")
+
 
 def npz_contents(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> Contents:
     contents = Contents()
@@ -36,22 +39,33 @@ def _load(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
 
 
 def pack_room(room: RoomResponses) -> bytes:
+    """The room in the native form."""
+    prefix = ZONE_PREFIX if room.named_zones else ""
+    arrays = {prefix + name: zone for name, zone in room.listening_zones.items()}
+    if room.observation is not None:
+        arrays["observation"] = room.observation
     return pack_arrays(
-        **room.zones,
+        **arrays,
         sample_rate=room.sample_rate,
         sound_speed=room.sound_speed,
         humidity=room.humidity,
+        **{name: np.array(lines) for name in _TEXTS if (lines := getattr(room, name))},
     )
 
 
 def unpack_room(arrays: Any, warnings: tuple[str, ...]) -> RoomResponses:
     """The reverse of `pack_room`, for archives that zonelock wrote itself."""
+    named = [name for name in arrays if name.startswith(ZONE_PREFIX)]
+    sources, notes = (tuple(map(str, arrays.get(name, ()))) for name in _TEXTS)
     return RoomResponses(
         bright=arrays.get("bright"),
         dark=arrays.get("dark"),
+        named_zones={name.removeprefix(ZONE_PREFIX): arrays[name] for name in named},
         observation=arrays.get("observation"),
         sample_rate=int(arrays["sample_rate"]),
         sound_speed=float(arrays["sound_speed"]),
         humidity=float(arrays["humidity"]),
         warnings=warnings,
+        speaker_sources=sources,
+        notes=notes,
     )
