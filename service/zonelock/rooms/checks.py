@@ -1,5 +1,7 @@
 """Signs, in responses that are valid, of what silently spoils zones."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -39,6 +41,11 @@ def find_warnings(
 ) -> list[str]:
     """Return every warning about the data. `speed_range` is the settings' speed_min and max."""
     return [*response_warnings(room), *speed_range_warnings(room, *speed_range)]
+
+
+def with_warnings(room: RoomResponses) -> RoomResponses:
+    """Return the room with every warning about its data in `warnings`."""
+    return replace(room, warnings=tuple(find_warnings(room)))
 
 
 def response_warnings(room: RoomResponses) -> list[str]:
