@@ -1,0 +1,69 @@
+"""One programme's way from the thread that reads it to the audio callback."""
+
+import time
+
+import numpy as np
+
+from zonelock_client.dsp.ring import FLUSH_TO, IS_FLOWING, RESTART_LEVEL, SKIP_TO, TAKEN, Ring
+from zonelock_common.protocol import Samples
+
+# Samples: over a second at the highest rate, which is more than any source reads ahead.
+_CAPACITY = 2**19
+_FULL_WAIT_SECONDS = 0.1
+
+
+class Feed:
+    """Mono samples at the room's rate. The callback calls `take`, and one other thread the rest."""
+
+    def __init__(self) -> None:
+        self.ring = Ring(1, _CAPACITY)
+        self._counters = self.ring.counters
+
+    def __len__(self) -> int:
+        """The samples that wait to be played."""
+        return -max(self.taken, int(self._counters[SKIP_TO])) + self.ring.written
+
+    @property
+    def taken(self) -> int:
+        return int(self._counters[TAKEN])
+
+    @property
+    def restart_level(self) -> int:
+        """At first and after running dry, playing waits for this many, so as not to stutter."""
+        return int(self._counters[RESTART_LEVEL])
+
+    @restart_level.setter
+    def restart_level(self, count: int) -> None:
+        self._counters[RESTART_LEVEL] = count
+
+    def put(self, samples: Samples) -> None:
+        """Append (n,) samples, waiting while there is no room for them."""
+        while len(samples):
+            space = self.ring.capacity - len(self)
+            if not space:
+                time.sleep(_FULL_WAIT_SECONDS)
+            self.ring.write(samples[None, :space])
+            samples = samples[space:]
+
+    def flush(self) -> None:
+        """Let what waits now be played, though it is less than `restart_level`."""
+        self._counters[FLUSH_TO] = self.ring.written
+
+    def keep_newest(self, count: int) -> None:
+        """Drop all that waits but the last `count` samples."""
+        self._counters[SKIP_TO] = max(self._counters[SKIP_TO], self.ring.written - count)
+
+    def take(self, count: int) -> Samples:
+        """Return the next `count` samples, ending in silence if there are too few."""
+        counters = self._counters
+        position = max(self.taken, int(counters[SKIP_TO]))
+        waiting = self.ring.written - position
+        may_play = (
+            counters[IS_FLOWING] or waiting >= self.restart_level or position < counters[FLUSH_TO]
+        )
+        used = min(count, waiting) if may_play else 0
+        samples = np.zeros(count, np.float32)
+        samples[:used] = self.ring.read(position, used)[0]
+        counters[IS_FLOWING] = used == count
+        counters[TAKEN] = position + used
+        return samples
