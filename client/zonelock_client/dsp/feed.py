@@ -1,4 +1,4 @@
-"""One programme's way from the thread that reads it to the audio callback."""
+"""A source's way from the thread that reads it to the audio callback."""
 
 import time
 
@@ -13,10 +13,13 @@ _FULL_WAIT_SECONDS = 0.1
 
 
 class Feed:
-    """Mono samples at the room's rate. The callback calls `take`, and one other thread the rest."""
+    """Samples at the room's rate, with a row for each programme, so that stereo stays in step.
 
-    def __init__(self) -> None:
-        self.ring = Ring(1, _CAPACITY)
+    The callback calls `take`, and one other thread the rest.
+    """
+
+    def __init__(self, rows: int = 1) -> None:
+        self.ring = Ring(rows, _CAPACITY)
         self._counters = self.ring.counters
 
     def __len__(self) -> int:
@@ -37,13 +40,14 @@ class Feed:
         self._counters[RESTART_LEVEL] = count
 
     def put(self, samples: Samples) -> None:
-        """Append (n,) samples, waiting while there is no room for them."""
-        while len(samples):
+        """Append (rows, n) or (n,) samples, waiting while there is no room for them."""
+        samples = np.atleast_2d(samples)
+        while samples.shape[1]:
             space = self.ring.capacity - len(self)
             if not space:
                 time.sleep(_FULL_WAIT_SECONDS)
-            self.ring.write(samples[None, :space])
-            samples = samples[space:]
+            self.ring.write(samples[:, :space])
+            samples = samples[:, space:]
 
     def flush(self) -> None:
         """Let what waits now be played, though it is less than `restart_level`."""
@@ -54,7 +58,7 @@ class Feed:
         self._counters[SKIP_TO] = max(self._counters[SKIP_TO], self.ring.written - count)
 
     def take(self, count: int) -> Samples:
-        """Return the next `count` samples, ending in silence if there are too few."""
+        """Return the next (rows, count) samples, ending in silence if there are too few."""
         counters = self._counters
         position = max(self.taken, int(counters[SKIP_TO]))
         waiting = self.ring.written - position
@@ -62,8 +66,8 @@ class Feed:
             counters[IS_FLOWING] or waiting >= self.restart_level or position < counters[FLUSH_TO]
         )
         used = min(count, waiting) if may_play else 0
-        samples = np.zeros(count, np.float32)
-        samples[:used] = self.ring.read(position, used)[0]
+        samples = np.zeros((len(self.ring.samples), count), np.float32)
+        samples[:, :used] = self.ring.read(position, used)
         counters[IS_FLOWING] = used == count
         counters[TAKEN] = position + used
         return samples

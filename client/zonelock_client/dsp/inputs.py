@@ -32,10 +32,15 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class Input:
-    """One programme. Without a source, it is the device's line of the same index."""
+    """One programme. Without a source, it is the device's line of the same index.
+
+    Attributes:
+        row: of the source's feed, which several programmes may share.
+    """
 
     source: Source | None = None
     volume_db: float = 0.0
+    row: int = 0
 
 
 def without_garbage(samples: Samples) -> Samples:
