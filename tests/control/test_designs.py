@@ -30,7 +30,7 @@ SETTINGS = Settings(filter_length=24)
 def test_an_update_equals_the_papers_equations(speed, regularization, rank):
     designer = Designer(ROOM, SETTINGS.changed({"rank": rank, "regularization": regularization}))
     zones = (direct.stretch(zone, speed / 340) for zone in (ROOM.bright, ROOM.dark))
-    expected = direct.vast(*zones, **asdict(designer.parameters))
+    expected = direct.vast(*zones, **asdict(designer.parameters.vast_parameters(1)))
     assert error_db(designer.design(speed).coefficients, expected) < -100
 
 

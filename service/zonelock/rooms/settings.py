@@ -1,14 +1,18 @@
 """A room's settings. See docs/settings.md."""
 
-from typing import Annotated, ClassVar, Literal, Self
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from zonelock.acoustics.design.vast import VastParameters
 from zonelock.errors import InputError
 from zonelock.rooms import limits
 from zonelock.rooms.options import AS_NUMBER, AS_WORD, Index, Options
 from zonelock.rooms.responses import RoomResponses
+from zonelock_common.protocol import MAX_PROGRAMMES
+from zonelock_common.text import parse_json
 
 Rank = Annotated[int, Field(ge=1), AS_NUMBER]
 FilterLength = Annotated[int, Field(ge=1, le=limits.FILTER_TAPS), AS_NUMBER]
@@ -19,29 +23,143 @@ Weight = Annotated[float, Field(ge=0, le=1e9), AS_NUMBER]
 Speed = Annotated[float, Field(ge=limits.SPEEDS[0], le=limits.SPEEDS[1]), AS_NUMBER]
 SpeedChange = Annotated[float, Field(ge=0, le=1000), AS_NUMBER]
 SpeedStep = Annotated[float, Field(ge=0.001, le=100), AS_NUMBER]
+# A loudspeaker 40 dB louder than it was measured is a slip of the pen, such as percent.
+_LARGEST_SPEAKER_GAIN = 100
+SpeakerGain = Annotated[
+    float, Field(ge=-_LARGEST_SPEAKER_GAIN, le=_LARGEST_SPEAKER_GAIN), AS_NUMBER
+]
+
+
+class Programme(BaseModel):
+    """A signal that is to be loud in one zone and quiet in all the others."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    zone: str = Field(title="Zone", description="Where it is to be heard", max_length=200)
+    reference_speaker: Index | None = Field(
+        None,
+        title="Reference loudspeaker",
+        description="It is to sound like this loudspeaker alone; by default one that suits",
+    )
+
+
+def _as_list(value: object, example: str) -> list[Any] | tuple[Any, ...]:
+    """Take a list as it is, as an array, as JSON text, or as a flag's plain words."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, str):
+        text = value.strip()
+        if text.startswith(("[", "{")):
+            value = parse_json(text)
+        else:
+            # Where semicolons separate, a comma is a decimal comma.
+            value = [part.strip() for part in text.split(";" if ";" in text else ",")]
+    if not isinstance(value, list | tuple) or not value:
+        raise ValueError(f"expected a list such as {example}, or null")
+    return value
+
+
+def _as_programmes(value: object) -> object:
+    entries = _as_list(value, '[{"zone": "bright"}, {"zone": "dark", "reference_speaker": 3}]')
+    if len(entries) > MAX_PROGRAMMES:
+        raise ValueError(f"that is {len(entries)} programmes, expected at most {MAX_PROGRAMMES}")
+
+    def spelt_out(entry: str) -> dict[str, str]:
+        found = re.fullmatch(r"(.+):\s*(\d+)", entry)
+        return {"zone": found[1], "reference_speaker": found[2]} if found else {"zone": entry}
+
+    return [spelt_out(entry) if isinstance(entry, str) else entry for entry in entries]
+
+
+def _as_gains(value: object) -> object:
+    return _as_list(value, "[1, 1, -1, 0.5], with a factor for each loudspeaker")
+
+
+Programmes = Annotated[tuple[Programme, ...], BeforeValidator(_as_programmes)]
+SpeakerGains = Annotated[tuple[SpeakerGain, ...], BeforeValidator(_as_gains)]
 
 
 class Settings(Options):
-    """How a room's filters are designed and its speed is tracked."""
+    """How a room's filters are designed and its speed is tracked.
+
+    The defaults are those of `points`. `listeners` chooses for the room whatever is not `named`.
+    """
 
     label: ClassVar[str] = "settings"
 
-    filter_length: FilterLength = Field(500, description="J, taps of each filter")
-    rank: Rank | None = Field(None, description="V; by default the full rank, L·J")
-    mu: Weight = Field(1.0, description="Weight of the dark zone")
-    regularization: Weight = Field(0.001, description="Times mean(diag(R_B + R_D)), added to R_D")
-    reference_speaker: Index | None = Field(None, description="By default the middle one")
-    modelling_delay: Index | None = Field(None, description="Samples; by default J // 2")
-    threshold: SpeedChange = Field(0.5, description="Change in m/s that sends new filters")
-    speed_min: Speed = Field(326.0, description="Slowest speed searched, m/s")
-    speed_max: Speed = Field(360.0, description="Fastest speed searched, m/s")
-    frame_length: FrameLength | None = Field(None, description="N, samples; by default 250 ms")
-    estimator: Annotated[Literal["robust", "grid", "adaptive"], AS_WORD] = Field(
-        "robust", description="grid and adaptive are the paper's, for ideal microphones"
+    optimize_for: Annotated[Literal["points", "listeners"], AS_WORD] = Field(
+        "points",
+        title="Optimize for",
+        description="listeners: the space around the measured points, with no tuning; "
+        "points: the points themselves, as in the paper",
     )
-    grid_step: SpeedStep = Field(0.25, description="m/s, for grid and adaptive")
-    adaptive_width: SpeedStep = Field(3.0, description="m/s either way, for adaptive")
-    adaptive_step: SpeedStep = Field(0.1, description="m/s, for adaptive")
+    programmes: Programmes | None = Field(
+        None,
+        title="Programmes",
+        description="Each one's ZONE or ZONE:REFERENCE_SPEAKER; by default the first zone alone",
+    )
+    speaker_gains: SpeakerGains | None = Field(
+        None,
+        title="Loudspeaker gains",
+        description="Signed factors: what each loudspeaker now gives, relative to its "
+        "measurement; 0 leaves one out",
+    )
+    filter_length: FilterLength = Field(
+        500, title="Filter length", description="Taps of each filter (J)"
+    )
+    rank: Rank | None = Field(
+        None,
+        title="Rank",
+        description="Eigenvectors used (V), for points; by default the full rank, L·J",
+    )
+    mu: Weight = Field(
+        1.0, title="Weight of the dark zone", description="More gives contrast, and costs fidelity"
+    )
+    regularization: Weight = Field(
+        0.001,
+        title="Regularization",
+        description="Penalty on the filters' energy, as a share of the responses' own",
+    )
+    reference_speaker: Index | None = Field(
+        None,
+        title="Reference loudspeaker",
+        description="The first programme is to sound like this one alone; by default the middle",
+    )
+    modelling_delay: Index | None = Field(
+        None, title="Delay", description="Samples by which the sound is delayed; for points, J // 2"
+    )
+    threshold: SpeedChange = Field(
+        0.5, title="Update threshold", description="Change in m/s that sends new filters"
+    )
+    speed_min: Speed = Field(
+        326.0, title="Slowest speed", description="Slowest speed searched, m/s"
+    )
+    speed_max: Speed = Field(
+        360.0, title="Fastest speed", description="Fastest speed searched, m/s"
+    )
+    frame_length: FrameLength | None = Field(
+        None, title="Frame length", description="Samples in a frame (N); by default 250 ms"
+    )
+    estimator: Annotated[Literal["robust", "grid", "adaptive"], AS_WORD] = Field(
+        "robust",
+        title="Estimator",
+        description="grid and adaptive are the paper's, for ideal microphones",
+    )
+    grid_step: SpeedStep = Field(0.25, title="Grid step", description="m/s, for grid and adaptive")
+    adaptive_width: SpeedStep = Field(
+        3.0, title="Adaptive width", description="m/s either way, for adaptive"
+    )
+    adaptive_step: SpeedStep = Field(0.1, title="Adaptive step", description="m/s, for adaptive")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_names_nothing(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        known = cls.model_fields
+        return {
+            key: value for key, value in values.items() if value is not None or key not in known
+        }
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -49,16 +167,54 @@ class Settings(Options):
             raise ValueError(
                 f"speed_min is {self.speed_min:g}, expected under speed_max ({self.speed_max:g})"
             )
-        if self.modelling_delay is not None and self.modelling_delay >= self.filter_length:
+        is_length_known = self.optimize_for == "points" or "filter_length" in self.model_fields_set
+        if is_length_known and (self.modelling_delay or 0) >= self.filter_length:
             raise ValueError(
                 f"modelling_delay is {self.modelling_delay}, expected less than filter_length "
                 f"({self.filter_length})"
             )
         return self
 
-    def changed(self, changes: dict[str, object]) -> "Settings":
-        """Return these settings with some replaced."""
-        return Settings.parse(self.model_dump(exclude_unset=True) | changes)
+    @property
+    def named(self) -> dict[str, Any]:
+        """What the user gave, as JSON values."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
+    def changed(self, changes: Mapping[str, object]) -> "Settings":
+        """Return these settings with some replaced. None leaves one to its default again."""
+        values = self.model_dump(mode="json")
+        named = self.model_fields_set | set(changes)
+        # The first programme's reference can be named in two places, and the later word holds.
+        if changes.get("reference_speaker") is not None and values["programmes"]:
+            values["programmes"][0]["reference_speaker"] = None
+        elif changes.get("programmes") is not None and "reference_speaker" not in changes:
+            programmes = Settings.parse({"programmes": changes["programmes"]}).programmes
+            if programmes and programmes[0].reference_speaker is not None:
+                values["reference_speaker"] = None
+        return self._with_named(values | dict(changes), named)
+
+    def stored(self) -> dict[str, Any]:
+        """Every value, so that a room keeps its sound if defaults change, and which were named."""
+        return self.model_dump(mode="json") | {"named": sorted(self.model_fields_set)}
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> "Settings":
+        """Read what `stored` gave, or the first release's values, which do not say what was named."""
+        values = dict(stored)
+        named = values.pop("named", None)
+        if named is None:
+            named = [key for key, value in values.items() if value != _RELEASED.get(key)]
+        if not isinstance(named, list) or not all(isinstance(key, str) for key in named):
+            raise InputError("settings: named is damaged, expected a list of settings")
+        return cls._with_named(values, set(named))
+
+    @classmethod
+    def _with_named(cls, values: dict[str, Any], named: set[str]) -> "Settings":
+        defaults = {key: field.default for key, field in cls.model_fields.items()}
+        usual = {key for key in defaults.keys() - named if values.get(key) == defaults[key]}
+        settings = cls.parse({key: value for key, value in values.items() if key not in usual})
+        settings.model_fields_set.intersection_update(named)
+        return settings
 
     def frame_length_for(self, room: RoomResponses) -> int:
         return self.frame_length or room.sample_rate // 4
@@ -97,3 +253,18 @@ class Settings(Options):
                 "frame_length": self.frame_length_for(room),
             }
         )
+
+
+# The first release's defaults, where they were not null. They never change.
+_RELEASED = {
+    "filter_length": 500,
+    "mu": 1.0,
+    "regularization": 0.001,
+    "threshold": 0.5,
+    "speed_min": 326.0,
+    "speed_max": 360.0,
+    "estimator": "robust",
+    "grid_step": 0.25,
+    "adaptive_width": 3.0,
+    "adaptive_step": 0.1,
+}

@@ -8,6 +8,8 @@ import scipy.fft
 
 from zonelock.acoustics.arrays import FloatArray
 
+# A filter that boosts any frequency by more can damage loudspeakers.
+GAIN_CEILING_DB = 12.0
 # Keeps a perfect or a silent result finite, as JSON needs.
 _EXTREME_DB = 200.0
 _BANDS_PER_OCTAVE = 6
@@ -48,13 +50,18 @@ def pressure(responses: FloatArray, signals: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class Performance:
-    """What filters do to a white input, overall and in sixth-octave bands."""
+    """What filters do to a white input, overall and in sixth-octave bands.
+
+    Attributes:
+        level_db: of pink noise in the bright zone, over the reference loudspeaker alone.
+    """
 
     contrast_db: float
     distortion_db: float
     frequencies: list[float]
     band_contrast_db: list[float]
     band_distortion_db: list[float]
+    level_db: float = 0.0
 
 
 def predict(
@@ -90,10 +97,12 @@ def predict(
     _, starts, widths = np.unique(bands, return_index=True, return_counts=True)
     by_band = np.add.reduceat(powers[:, audible], starts, axis=1).T
     centres = np.add.reduceat(frequencies[audible], starts) / widths
+    pink = (powers[:, audible] / frequencies[audible]).sum(axis=1)
     return Performance(
         contrast_db=decibels(total[0], total[1]),
         distortion_db=decibels(total[2], total[3]),
         frequencies=[float(centre) for centre in centres],
         band_contrast_db=[decibels(band[0], band[1]) for band in by_band],
         band_distortion_db=[decibels(band[2], band[3]) for band in by_band],
+        level_db=decibels(pink[0] * len(bright), pink[3]),
     )

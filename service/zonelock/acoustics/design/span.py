@@ -36,18 +36,30 @@ class Pencil:
         self._checkpoint = checkpoint
         self._centre = math.log(np.trace(bright[0]) / np.trace(dark[0]))
         self._counts: dict[float, int] = {}
+        self._solvers: dict[tuple[float, bool], Solver] = {}
+
+    def aim_at(self, cross: FloatArray) -> None:
+        """Take another r_B. What was worked out for the matrices is kept."""
+        self._cross = cross
 
     def full_sum(self, mu: float, *, is_well_conditioned: bool = False) -> FloatArray:
         """Return (R_B + μR_D′)⁻¹r_B."""
-        blocks = self._bright + mu * self._dark
         if is_well_conditioned:
             # Single precision takes half the time, and refinement wins the digits back.
             with contextlib.suppress(np.linalg.LinAlgError):
-                factors = factorize(blocks.astype(np.float32), self._checkpoint)
-                return Solver(blocks, factors)(self._cross, _RESIDUAL / 1000)
-        factors = factorize(blocks, self._checkpoint)
-        np.linalg.cholesky(factors.pivots)  # raises unless positive definite
-        return Solver(blocks, factors)(self._cross, _RESIDUAL)
+                return self._solver(mu, is_single=True)(self._cross, _RESIDUAL / 1000)
+        return self._solver(mu, is_single=False)(self._cross, _RESIDUAL)
+
+    def _solver(self, mu: float, *, is_single: bool) -> Solver:
+        if (mu, is_single) not in self._solvers:
+            blocks = self._bright + mu * self._dark
+            factors = factorize(
+                blocks.astype(np.float32) if is_single else blocks, self._checkpoint
+            )
+            if not is_single:
+                np.linalg.cholesky(factors.pivots)  # raises unless positive definite
+            self._solvers = {(mu, is_single): Solver(blocks, factors)}
+        return self._solvers[mu, is_single]
 
     def partial_sum(self, rank: int, mu: float, hint: float | None) -> tuple[FloatArray, float]:
         """Return the sum over the `rank` largest eigenvalues, and the cut below them.

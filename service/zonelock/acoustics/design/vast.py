@@ -1,5 +1,6 @@
 """VAST filter design (Lee et al., 2018) on block Toeplitz matrices, with checked results."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,16 +73,38 @@ def vast(
     checkpoint: Checkpoint = never_stop,
 ) -> Solution:
     """Minimize ‖d_B − H_B·q‖² + μ·qᵀR_D′q within the span of the V best eigenvectors."""
+    references = [parameters.reference_speaker]
+    return vast_together(
+        covariances, parameters, references, cut_hint=cut_hint, checkpoint=checkpoint
+    )[0]
+
+
+def vast_together(
+    covariances: Covariances,
+    parameters: VastParameters,
+    references: Sequence[int],
+    *,
+    gains: FloatArray | None = None,
+    cut_hint: float | None = None,
+    checkpoint: Checkpoint = never_stop,
+) -> list[Solution]:
+    """`vast` for each of several reference loudspeakers, which share the work on the matrices.
+
+    Args:
+        gains: (L,), what each loudspeaker gives relative to `covariances`; 0 leaves one out.
+            The desired sound stays that of the reference loudspeaker as it was measured.
+    """
     asked = parameters.regularization
     attempts = [asked, *(level for level in _FALLBACK_REGULARIZATIONS if level > asked)]
+    gains = np.ones(covariances.bright.shape[1]) if gains is None else gains
     for regularization in attempts:
         try:
             with np.errstate(over="ignore", invalid="ignore"):  # the result is checked instead
-                taps, cut = _solve(covariances, parameters, regularization, cut_hint, checkpoint)
+                return _solve(
+                    covariances, parameters, regularization, references, gains, cut_hint, checkpoint
+                )
         except np.linalg.LinAlgError as error:
             failure = str(error)
-        else:
-            return Solution(np.ascontiguousarray(taps.T), regularization, cut)
     raise DesignError(
         f"the room is too ill-conditioned to design for, even with regularization {attempts[-1]:g} "
         f"({failure}); look for identical or dead loudspeakers, and raise mu or regularization"
@@ -92,36 +115,49 @@ def _solve(
     covariances: Covariances,
     parameters: VastParameters,
     regularization: float,
-    cut_hint: float | None,
+    references: Sequence[int],
+    gains: FloatArray,
+    cut: float | None,
     checkpoint: Checkpoint,
-) -> tuple[FloatArray, float | None]:
+) -> list[Solution]:
     taps, speakers, _ = covariances.bright.shape
     mean_diagonal = np.trace(covariances.bright[0] + covariances.dark[0]) / speakers
-    if not (covariances.bright[0].any() and covariances.dark[0].any()):
+    measured, live = covariances.bright / (mean_diagonal or 1), np.flatnonzero(gains)
+    bright, dark = measured, covariances.dark / (mean_diagonal or 1)
+    if np.any(gains != 1):
+        pairs = np.outer(gains[live], gains[live])
+        bright, dark = (blocks[:, live[:, None], live] * pairs for blocks in (bright, dark))
+    if not (bright[0].any() and dark[0].any()):
         raise DesignError("a zone's responses are silent at this speed; measure longer responses")
-    bright, dark = covariances.bright / mean_diagonal, covariances.dark / mean_diagonal
-    dark[0] += regularization * np.eye(speakers)
-    # The desired signal is one column of H_B, so r_B is that column of R_B.
-    cross = column(bright, parameters.modelling_delay, parameters.reference_speaker)
-    if cross[parameters.modelling_delay, parameters.reference_speaker] < 1e-12 * np.trace(
-        bright[0]
-    ):
-        raise DesignError(
-            f"reference_speaker {parameters.reference_speaker} is silent in the bright zone; "
-            "choose another one"
-        )
+    dark[0] += regularization * np.eye(len(live))
+    mu, delay, pencil, solutions = parameters.mu, parameters.modelling_delay, None, []
+    for reference in references:
+        require_audible(reference, np.diag(measured[0]))
+        # The desired signal is one column of H_B, so r_B is that column of R_B.
+        cross = np.ascontiguousarray(column(measured, delay, reference)[:, live]) * gains[live]
+        pencil = pencil or Pencil(bright, dark, cross, checkpoint)
+        pencil.aim_at(cross)
+        if parameters.rank is not None and parameters.rank < cross.size:
+            filters, cut = pencil.partial_sum(parameters.rank, mu, cut)
+        elif mu > 0 or gains[reference] == 0:
+            filters = pencil.full_sum(mu, is_well_conditioned=parameters.is_well_conditioned)
+        else:
+            # With the dark zone ignored the reference alone is exact, singular room or not.
+            filters = np.zeros_like(cross)
+            filters[delay, live == reference] = 1 / gains[reference]
+        _verify(filters, bright + mu * dark, cross)
+        coefficients = np.zeros((speakers, taps))
+        coefficients[live] = filters.T
+        solutions.append(Solution(coefficients, regularization, cut))
+    return solutions
 
-    pencil, mu, cut = Pencil(bright, dark, cross, checkpoint), parameters.mu, None
-    if parameters.rank is not None and parameters.rank < taps * speakers:
-        filters, cut = pencil.partial_sum(parameters.rank, mu, cut_hint)
-    elif mu > 0:
-        filters = pencil.full_sum(mu, is_well_conditioned=parameters.is_well_conditioned)
-    else:
-        # With the dark zone ignored the reference loudspeaker alone is exact, singular room or not.
-        filters = np.zeros_like(cross)
-        filters[parameters.modelling_delay, parameters.reference_speaker] = 1
-    _verify(filters, bright + mu * dark, cross)
-    return filters, cut
+
+def require_audible(reference: int, energies: FloatArray) -> None:
+    """Refuse a reference loudspeaker that has none of the (L,) energies in its zone."""
+    if energies[reference] < 1e-12 * energies.sum():
+        raise DesignError(
+            f"reference_speaker {reference} is silent in the bright zone; choose another one"
+        )
 
 
 def _verify(filters: FloatArray, system: FloatArray, cross: FloatArray) -> None:
