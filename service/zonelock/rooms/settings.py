@@ -199,7 +199,7 @@ class Settings(Options):
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "Settings":
-        """Read what `stored` gave, or the first release's values, which do not say what was named."""
+        """Read what `stored` gave, or the first release's bare values."""
         values = dict(stored)
         named = values.pop("named", None)
         if named is None:

@@ -114,7 +114,7 @@ class Designer:
         return None
 
     def predict(self, speed: float, *filters: FloatArray) -> list[Performance]:
-        """What each of the first programme's (L, J) filters would do at `speed`, if it has a zone."""
+        """What (L, J) filters for the first programme would do at `speed`, if it has a zone."""
         zones = self._zones_at(speed, never_stop)
         return [self._predict(zones, 0, coefficients) for coefficients in filters if zones]
 

@@ -43,7 +43,7 @@ class Design:
         return self.performances[0] if self.performances else None
 
     def bypass(self) -> FloatArray:
-        """(P, L, J) filters with no zones: each reference loudspeaker alone, as loud and as late."""
+        """(P, L, J) filters of each reference loudspeaker alone, as loud and as late."""
         if not self.stand_ins:
             return self.programmes
         filters = np.zeros_like(self.programmes)
