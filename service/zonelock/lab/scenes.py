@@ -1,18 +1,23 @@
 """True rooms at any speed of sound. None of them uses zonelock's own stretching."""
 
+import hashlib
 import os
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 import soxr
 
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.errors import ZonelockError
+from zonelock.lab.images import Point
 from zonelock.rooms.responses import RoomResponses
 
-Point = tuple[float, float, float]
+# The environment variable that names a folder where processes share what they simulate.
+SHARED_FOLDER = "ZONELOCK_SIMULATED_ROOMS"
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,21 @@ class Scene:
     taps: int
 
     def responses(self, microphones: tuple[Point, ...], speed: float) -> FloatArray:
-        """Simulate (M, L, K) responses to these points."""
+        """Simulate (M, L, K) responses to these points, unless `SHARED_FOLDER` has them."""
+        if not (folder := os.environ.get(SHARED_FOLDER)):
+            return self._simulate(microphones, speed)
+        key = (self.size, self.reverberation_time, self.speakers, self.sample_rate, self.taps)
+        name = hashlib.sha256(repr((key, microphones, float(speed))).encode()).hexdigest()
+        path = Path(folder, f"{name}.npy")
+        if not path.exists():
+            # Another process may be reading it, so it appears whole.
+            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+                np.save(file, self._simulate(microphones, speed))
+            Path(file.name).replace(path)
+        responses: FloatArray = np.load(path)
+        return responses
+
+    def _simulate(self, microphones: tuple[Point, ...], speed: float) -> FloatArray:
         try:
             import rir_generator
         except ImportError as error:
