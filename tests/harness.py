@@ -61,6 +61,10 @@ class Api(httpx.Client):
     def state(self, name="room"):
         return self.get(f"/v1/rooms/{quote(name, safe='')}").raise_for_status().json()
 
+    def settled(self, name="room"):
+        """The state, once what listeners hear has been worked out."""
+        return wait_until(lambda: (state := self.state(name))["assessing"] is False and state, 120)
+
     def filters(self, name="room", **query):
         response = self.get(f"/v1/rooms/{name}/filters", params={"format": "json", **query})
         return np.array(response.raise_for_status().json()["coefficients"])
@@ -74,9 +78,9 @@ class Api(httpx.Client):
             yield Stream(socket)
 
     @contextlib.contextmanager
-    def stream(self, name="room", **options):
+    def stream(self, name="room", hello=None, **options):
         with self.socket(name, **options) as stream:
-            stream.greet()
+            stream.greet(**hello or {})
             yield stream
 
 
@@ -107,10 +111,12 @@ class Stream:
             assert message["type"] == "filters", message
         return message
 
-    def greet(self):
-        self.send(type="hello", protocol=1)
+    def greet(self, **hello):
+        self.send(**{"type": "hello", "protocol": 1} | hello)
         self.welcome = self.receive()
         assert self.welcome["type"] == "welcome", self.welcome
+        if hello.get("controls"):
+            self.controls = self.receive()
         self.next("filters")
 
     def frame(self):
@@ -118,9 +124,13 @@ class Stream:
             lambda _: simulate_observation(SMALL_SCENE, self.speed), self.hardware
         )
         length = self.welcome["frame_length"]
-        programme = programmes.white_noise(length, seed=self.start)
-        self._past = np.concatenate([self._past[-FRAME:], programme])
-        outputs = trials.filtered(self._past, unpack(self.filters[-1]["coefficients"]))[:, -length:]
+        count = self.welcome.get("programmes", 1)
+        inputs = programmes.white_noise(count * length, seed=self.start).reshape(count, length)
+        programme = inputs if "programmes" in self.welcome else inputs[0]
+        self._past = np.hstack([self._past.reshape(count, -1)[:, -FRAME:], inputs])
+        filters = unpack(self.filters[-1]["coefficients"])
+        filters = filters.reshape(count, *filters.shape[-2:])
+        outputs = sum(map(trials.filtered, self._past, filters))[:, -length:]
         self.start += length
         return {
             "type": "frame",

@@ -22,7 +22,8 @@ def test_a_rooms_life(api):
     assert api.get("/healthz").status_code == 200
     created = api.upload()
     assert created.status_code == 201
-    state = created.json()
+    assert created.json()["status"] == "ready"
+    state = api.settled()
     assert state == api.state() == api.get("/v1/rooms").json()[0]
     expected = {
         "name": "room",
@@ -44,13 +45,14 @@ def test_a_rooms_life(api):
     assert changed["contrast_db"] > state["contrast_db"] + 3
     assert (changed["status"], changed["settings"]["modelling_delay"]) == ("ready", 50)
     assert api.upload().status_code == 200
-    assert api.state() == state
+    assert api.settled() == state
     assert api.delete("/v1/rooms/room").status_code == 204
     assert "no room named 'room'" in api.get("/v1/rooms/room").json()["detail"]
 
 
 def test_filters_for_another_speed_change_nothing(api):
-    before = api.upload().json()
+    api.upload()
+    before = api.settled()
     arrays = small_arrays()
     parameters = VastParameters(
         filter_length=TAPS,
@@ -195,7 +197,8 @@ def dead_reference():
     ],
 )
 def test_a_refusal_names_its_cause_and_changes_nothing(api, request_, status, message):
-    before = api.upload().json()
+    api.upload()
+    before = api.settled()
     response = request_(api)
     assert (response.status_code, message in response.json()["detail"]) == (status, True), (
         response.text

@@ -140,7 +140,7 @@ def farewell(stream):
     ("room", "first", "code"),
     [
         ("absent", {"type": "hello", "protocol": 1}, "unknown_room"),
-        ("room", {"type": "hello", "protocol": 2}, "bad_hello"),
+        ("room", {"type": "hello", "protocol": 3}, "bad_hello"),
         ("room", {"type": "frame"}, "bad_hello"),
     ],
 )

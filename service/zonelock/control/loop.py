@@ -1,30 +1,75 @@
-"""One stream's part of the paper's Algorithm 1, without I/O: frames in, estimates out."""
+"""The paper's Algorithm 1, for one stream: a frame in; the speed, and any filters due, out."""
 
-from zonelock.acoustics.tracking.estimate import Estimate, Estimator, SpeedModel
+from dataclasses import dataclass
+
+from zonelock.acoustics.arrays import FloatArray
+from zonelock.acoustics.tracking.estimate import Estimate, SpeakerHealth, SpeedModel
+from zonelock.control.meters import Peaks
 from zonelock.control.playback import Playback, Shape
+from zonelock.control.updates import UpdateRule
 from zonelock_common.protocol import Frame
 
 
-class ControlLoop:
-    """Answers one client's frames.
+@dataclass(frozen=True, kw_only=True)
+class Standing:
+    """What the room tells the loop with each frame, so that a new loop can take over at any.
 
     Attributes:
-        dropouts: frames that were disturbed, or came after a gap.
+        filter_speed: m/s, of the filters last asked for.
+        threshold: m/s by which the air must differ from that for new ones.
+        speaker_gains: what each loudspeaker is taken to give; None if all are as measured.
     """
 
-    def __init__(self, shape: Shape) -> None:
+    filter_speed: float
+    threshold: float
+    speaker_gains: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """The outcome of one frame.
+
+    Attributes:
+        filters_due: the speed to design for, if the air has moved far enough.
+        is_misfit: the room has for some seconds not matched its responses.
+        health: each loudspeaker's, against `speaker_gains`.
+    """
+
+    estimate: Estimate
+    filters_due: float | None = None
+    is_misfit: bool = False
+    health: tuple[SpeakerHealth, ...] | None = None
+    speaker_gains: tuple[float, ...] | None = None
+    peaks: Peaks | None = None
+
+
+class ControlLoop:
+    """Answers one client's frames. `Room` has the filters designed, and they return by `offer`."""
+
+    def __init__(self, shape: Shape, model: SpeedModel, last_speed: float) -> None:
         self.playback = Playback(shape)
-        self.dropouts = 0
-        self._running: tuple[SpeedModel, Estimator] | None = None
+        self.use(model, last_speed)
 
-    @property
-    def misfit(self) -> bool:
-        return self._running is not None and self._running[1].misfit
+    def use(self, model: SpeedModel, last_speed: float) -> None:
+        """Estimate with this model from now on, holding `last_speed` until it knows better."""
+        self._estimator = model.start(last_speed)
+        self._gains: tuple[float, ...] | None = None
 
-    def process(self, frame: Frame, model: SpeedModel, last_speed: float) -> Estimate:
-        """Estimate the speed. A `model` other than the last starts afresh from `last_speed`."""
-        observation = self.playback.observe(frame)
-        self.dropouts += observation.disturbed or not observation.follows_previous
-        if self._running is None or self._running[0] is not model:
-            self._running = model, model.start(last_speed)
-        return self._running[1].update(observation)
+    def offer(self, coefficients: FloatArray, key: int | None = None) -> int:
+        return self.playback.offer(coefficients, key)
+
+    def step(self, frame: Frame, standing: Standing) -> Step:
+        if standing.speaker_gains != self._gains:
+            self._gains = standing.speaker_gains
+            self._estimator.set_gains(self._gains or (1.0,) * self.playback.shape.speakers)
+        observation = self.playback.observe(frame)  # what the loudspeakers played
+        estimate = self._estimator.update(observation)  # the speed that best explains the mic
+        rule = UpdateRule(standing.filter_speed, standing.threshold)
+        return Step(
+            estimate,
+            filters_due=rule.speed if rule.observe(estimate) else None,
+            is_misfit=self._estimator.misfit,
+            health=self._estimator.health,
+            speaker_gains=self._gains,
+            peaks=Peaks.of(frame, observation.outputs),
+        )

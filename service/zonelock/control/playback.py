@@ -5,23 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from zonelock.acoustics.arrays import FloatArray
+from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.tracking.estimate import Observation
 from zonelock.acoustics.tracking.history import shift_in
 from zonelock.rooms.limits import FILTER_TAPS
 from zonelock_common.errors import ProtocolError
 from zonelock_common.protocol import MAX_SWITCHES, Frame, Switch
 
-_REMEMBERED_FILTERS = 32
+# A client may name any of this many newest filters, and those that it still plays.
+REMEMBERED_FILTERS = 32
 # Far beyond full scale, which is 1, yet safe to square in single precision.
 _LARGEST_SAMPLE = {"mic": 1e12, "input": 1e7, "output": 1e7}
 
 
 @dataclass(frozen=True)
 class Shape:
+    """Of one stream. `programmes` is None in protocol 1, whose input has no such axis."""
+
     speakers: int
     microphones: int
     frame_length: int
+    programmes: int | None = None
 
 
 class Playback:
@@ -31,22 +35,23 @@ class Playback:
         self.shape = shape
         self._filters: dict[int, FloatArray] = {}
         self._last_id = 0
-        self._input = np.zeros(FILTER_TAPS - 1 + shape.frame_length, np.float32)
-        self._known_input = len(self._input)
+        self._spectra: dict[int, ComplexArray] = {}
+        self._known_input = FILTER_TAPS - 1 + shape.frame_length
+        self._input = np.zeros((shape.programmes or 1, self._known_input), np.float32)
         self._next_start = 0
         # The filter that plays in full, then those still fading in over it.
         self._base: int | None = None
         self._fades: list[Switch] = []
 
-    def offer(self, coefficients: FloatArray) -> int:
-        """Remember filters that are about to be sent, and return their id."""
-        key = self._last_id + 1
+    def offer(self, coefficients: FloatArray, key: int | None = None) -> int:
+        """Remember (L, J) or (P, L, J) filters that were sent, and return their id."""
+        key = self._last_id + 1 if key is None else key
         playing = {self._base, *(fade.filter for fade in self._fades)}
         self._filters = {
             old: kept
             for old, kept in self._filters.items()
-            if old in playing or old > key - _REMEMBERED_FILTERS
-        } | {key: coefficients.astype(np.float32)}
+            if old in playing or old > key - REMEMBERED_FILTERS
+        } | {key: coefficients.astype(np.float32).reshape(-1, *coefficients.shape[-2:])}
         self._last_id = key
         return key
 
@@ -56,7 +61,7 @@ class Playback:
         Raises:
             ProtocolError: the frame does not fit this room; nothing has changed.
         """
-        self._check(frame)
+        check_frame(frame, self.shape, self._last_id)
         length = self.shape.frame_length
         follows = frame.start == self._next_start
         self._next_start = frame.start + length
@@ -67,13 +72,15 @@ class Playback:
         if frame.input is None:
             assert frame.output is not None
             return Observation(frame.output, frame.mic, follows, 0, frame.disturbed)
-        shift_in(self._input, frame.input)
+        shift_in(self._input, np.atleast_2d(frame.input))
         self._known_input += length
         outputs, known_from = self._rebuild(frame)
         return Observation(outputs, frame.mic, follows, known_from, frame.disturbed)
 
     def _rebuild(self, frame: Frame) -> tuple[FloatArray, int]:
         self._schedule(frame)
+        playing = {self._base, *(fade.filter for fade in self._fades)}
+        self._spectra = {key: kept for key, kept in self._spectra.items() if key in playing}
         length = self.shape.frame_length
         outputs, known_from = self._filtered(self._base)
         unknown = np.arange(length) < known_from
@@ -104,37 +111,44 @@ class Playback:
     def _filtered(self, key: int | None) -> tuple[FloatArray, int]:
         """Return a filter's (L, N) output, and the first sample of it that can be known."""
         length = self.shape.frame_length
-        coefficients = None if key is None else self._filters.get(key)
-        if coefficients is None:
+        if key is None or key not in self._filters:
             return np.zeros((self.shape.speakers, length), np.float32), length
-        span = coefficients.shape[1] - 1 + length
+        span = self._filters[key].shape[2] - 1 + length
         size = scipy.fft.next_fast_len(span, real=True)
-        spectra = scipy.fft.rfft(coefficients, size) * scipy.fft.rfft(self._input[-span:], size)
-        outputs = scipy.fft.irfft(spectra, size)[:, span - length : span]
+        if key not in self._spectra:
+            self._spectra[key] = scipy.fft.rfft(self._filters[key], size)
+        inputs = scipy.fft.rfft(self._input[:, -span:], size)
+        summed = self._spectra[key][0] * inputs[0]
+        for filters, programme in zip(self._spectra[key][1:], inputs[1:], strict=True):
+            summed += filters * programme
+        outputs = scipy.fft.irfft(summed, size, overwrite_x=True)[:, span - length : span]
         return outputs, min(max(0, span - self._known_input), length)
 
-    def _check(self, frame: Frame) -> None:
-        length = self.shape.frame_length
-        expected = {
-            "mic": (self.shape.microphones, length),
-            "input": (length,),
-            "output": (self.shape.speakers, length),
-        }
-        for name, shape in expected.items():
-            samples = getattr(frame, name)
-            if samples is None:
-                continue
-            if samples.shape != shape:
+
+def check_frame(frame: Frame, shape: Shape, last_id: int) -> None:
+    """Raise ProtocolError unless the frame fits a stream that has sent filters up to `last_id`."""
+    length = shape.frame_length
+    expected = {
+        "mic": (shape.microphones, length),
+        "input": (length,) if shape.programmes is None else (shape.programmes, length),
+        "output": (shape.speakers, length),
+    }
+    for name, sizes in expected.items():
+        samples = getattr(frame, name)
+        if samples is None:
+            continue
+        if samples.shape != sizes:
+            raise ProtocolError(
+                f"{name} has shape {list(samples.shape)}, expected {list(sizes)} as in welcome"
+            )
+        peak = np.abs(samples).max(initial=0)
+        if not np.isfinite(peak):
+            raise ProtocolError(f"{name} holds NaN or infinity; send finite samples")
+        if peak > _LARGEST_SAMPLE[name]:
+            raise ProtocolError(f"{name} peaks at {peak:g}; send float32 with full scale at 1")
+    if frame.input is not None:
+        for key in (frame.filter, *(switch.filter for switch in frame.switches)):
+            if key is not None and not 1 <= key <= last_id:
                 raise ProtocolError(
-                    f"{name} has shape {list(samples.shape)}, expected {list(shape)} as in welcome"
+                    f"filter {key} was not sent on this connection; use null for other filters"
                 )
-            if not np.isfinite(samples).all():
-                raise ProtocolError(f"{name} holds NaN or infinity; send finite samples")
-            if (peak := np.abs(samples).max(initial=0)) > _LARGEST_SAMPLE[name]:
-                raise ProtocolError(f"{name} peaks at {peak:g}; send float32 with full scale at 1")
-        if frame.input is not None:
-            for key in (frame.filter, *(switch.filter for switch in frame.switches)):
-                if key is not None and not 1 <= key <= self._last_id:
-                    raise ProtocolError(
-                        f"filter {key} was not sent on this connection; use null for other filters"
-                    )

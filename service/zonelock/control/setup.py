@@ -1,14 +1,14 @@
-"""A room's responses and settings, with everything that is computed from them once."""
+"""A room's responses and settings, checked against each other and the limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from zonelock.acoustics.tracking.estimate import SpeedModel
-from zonelock.control.designer import CACHED_DESIGNS, Designer
-from zonelock.control.estimators import model_bytes, speed_model
+from zonelock.control.designer import Designer
+from zonelock.control.designs import Designs
+from zonelock.control.estimators import model_bytes
 from zonelock.control.playback import Shape
 from zonelock.rooms import limits
-from zonelock.rooms.checks import find_warnings
-from zonelock.rooms.responses import RoomResponses
+from zonelock.rooms.checks import response_warnings, speed_range_warnings
+from zonelock.rooms.responses import RoomResponses, zone_fields
 from zonelock.rooms.settings import Settings
 from zonelock_common.protocol import MAX_MESSAGE_BYTES
 
@@ -21,45 +21,72 @@ _ESTIMATOR_SETTINGS = {
     "adaptive_width",
     "adaptive_step",
 }
+# Bytes of a message besides its arrays.
+_ENVELOPE_BYTES = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
+    """`shape` is that of a stream in protocol 2."""
+
     responses: RoomResponses
     settings: Settings
-    designer: Designer
-    model: SpeedModel
+    designs: Designs
     shape: Shape
-    warnings: list[str]
+    response_warnings: list[str]
     memory: int
+
+    @property
+    def programmes(self) -> int:
+        return self.shape.programmes or 1
+
+    @property
+    def speaker_gains(self) -> tuple[float, ...]:
+        return self.settings.speaker_gains or (1.0,) * self.responses.speakers
+
+    @property
+    def estimation(self) -> dict[str, object]:
+        """Equal for settings with which a stream's estimator can carry on."""
+        return self.settings.model_dump(include=_ESTIMATOR_SETTINGS)
+
+    @property
+    def observed(self) -> RoomResponses:
+        """The room without what an estimator has no use for."""
+        room = self.responses
+        arrays = {"observation": room.observation} if room.observation is not None else room.zones
+        return replace(room, **zone_fields(arrays))
+
+    @property
+    def warnings(self) -> list[str]:
+        slowest, fastest = self.settings.speed_min, self.settings.speed_max
+        return [*self.response_warnings, *speed_range_warnings(self.responses, slowest, fastest)]
 
 
 def prepare(
-    responses: RoomResponses, settings: Settings, spare_memory: int, before: Setup | None = None
+    responses: RoomResponses, settings: Settings, spare_memory: int, *earlier: Setup
 ) -> Setup:
-    """Check the limits, then compute what `before`, with the same responses, does not have."""
+    """Check the limits, and take over what `earlier` setups of the same responses worked out."""
     designer = Designer(responses, settings)
+    alike = [setup for setup in earlier if setup.responses is responses]
+    same = (one.designs for one in alike if one.designs.parameters == designer.parameters)
+    designs = next(same, None) or Designs(responses, settings)
+
+    programmes = max(1, len(designer.programmes))
     microphones = 0 if responses.observation is None else len(responses.observation)
-    shape = Shape(responses.speakers, microphones, settings.frame_length_for(responses))
-    frame_bytes = 4 * (microphones + 1) * shape.frame_length + 4096
-    limits.require_memory("a frame", frame_bytes, MAX_MESSAGE_BYTES, "lower frame_length")
+    shape = Shape(responses.speakers, microphones, settings.frame_length_for(responses), programmes)
+    taps = programmes * responses.speakers * designer.provisional_settings.filter_length
+    for what, samples, cure in (
+        ("a frame", (microphones + programmes) * shape.frame_length, "lower frame_length"),
+        ("the filters' message", taps, "lower filter_length, or use fewer programmes"),
+    ):
+        limits.require_memory(what, 4 * samples + _ENVELOPE_BYTES, MAX_MESSAGE_BYTES, cure)
     memory = (
         sum(zone.nbytes for zone in responses.zones.values())
         + model_bytes(responses, settings)
-        + 12 * CACHED_DESIGNS * responses.speakers * settings.filter_length
+        # A stream holds its filters again, in single precision.
+        + designs.memory * 3 // 2
     )
     cure = "that is what the other rooms leave, so delete one or raise --memory"
     limits.require_memory("the room", memory, spare_memory, cure)
-
-    if before and before.designer.parameters == designer.parameters:
-        designer = before.designer
-    if before and _estimation(before.settings) == _estimation(settings):
-        model = before.model
-    else:
-        model = speed_model(responses, settings)
-    warnings = before.warnings if before else find_warnings(responses)
-    return Setup(responses, settings, designer, model, shape, warnings, memory)
-
-
-def _estimation(settings: Settings) -> dict[str, object]:
-    return settings.model_dump(include=_ESTIMATOR_SETTINGS)
+    warnings = alike[0].response_warnings if alike else response_warnings(responses)
+    return Setup(responses, settings, designs, shape, warnings, memory)

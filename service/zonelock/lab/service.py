@@ -1,6 +1,7 @@
 """The real service as a child process on loopback."""
 
 import io
+import json
 import os
 import subprocess
 import sys
@@ -51,7 +52,7 @@ class LocalService:
 
     def upload(self, name: str, room: RoomResponses, settings: Settings) -> Any:
         file = io.BytesIO(pack_room(room))
-        return self.client.upload(name, "room.npz", file, settings=settings.model_dump_json())
+        return self.client.upload(name, "room.npz", file, settings=json.dumps(settings.named))
 
     def stop(self) -> int:
         self.process.terminate()

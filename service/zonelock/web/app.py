@@ -1,6 +1,7 @@
 """The FastAPI application."""
 
 import asyncio
+import mimetypes
 import shutil
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -10,15 +11,16 @@ from typing import Any
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi.responses import FileResponse, JSONResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.requests import ClientDisconnect
 
 from zonelock import errors
 from zonelock.rooms import limits
 from zonelock.rooms.store import Store
-from zonelock.web import routes, stream
+from zonelock.web import downloads, revisions, routes, stream
 from zonelock.web.access import Access, Guard
+from zonelock.web.editor import Editor
 from zonelock.web.registry import Registry
 
 _STATIC = Path(__file__).parent / "static"
@@ -28,6 +30,12 @@ _STATUSES: dict[type[Exception], int] = {
     errors.LimitError: 413,
     errors.BusyError: 429,
     errors.StorageError: 507,
+}
+_MEDIA_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
 }
 _PAGE_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
@@ -45,6 +53,14 @@ class _Application(FastAPI):
         return schema
 
 
+class _Static(StaticFiles):
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        """After an upgrade a browser must not mix the new page with scripts that it has kept."""
+        response = super().file_response(*arguments, **options)
+        response.headers["Cache-Control"] = "no-cache"
+        return response
+
+
 def create_app(store: Store, access: Access, memory: int) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -52,6 +68,7 @@ def create_app(store: Store, access: Access, memory: int) -> FastAPI:
         app.state.uploads = asyncio.Semaphore(limits.UPLOADS_AT_ONCE)
         app.state.unpacking = asyncio.Semaphore(2)
         registry = app.state.registry = Registry(store, memory)
+        app.state.editor = Editor(registry)
         await registry.open()
         yield
         await registry.close()
@@ -68,9 +85,12 @@ def create_app(store: Store, access: Access, memory: int) -> FastAPI:
     )
     app.state.needs_token = bool(access.token)
     app.add_middleware(Guard, access=access)
-    app.include_router(routes.router)
-    app.include_router(stream.router)
-    app.mount("/static", StaticFiles(directory=_STATIC))
+    for module in (routes, downloads, revisions, stream):
+        app.include_router(module.router)
+    # Windows takes these from its registry, where scripts are often plain text.
+    for suffix, media_type in _MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
+    app.mount("/static", _Static(directory=_STATIC))
     for kind in (errors.ZonelockError, RequestValidationError, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
 
@@ -81,10 +101,13 @@ def create_app(store: Store, access: Access, memory: int) -> FastAPI:
     return app
 
 
-async def _refuse(_request: Request, error: Exception) -> JSONResponse:
+async def _refuse(request: Request, error: Exception) -> JSONResponse:
     detail = str(error)
+    if isinstance(error, errors.StorageError):
+        request.app.state.registry.metrics.storage_errors.inc()
     if isinstance(error, RequestValidationError):
         detail = "; ".join(f"{problem['loc'][-1]}: {problem['msg']}" for problem in error.errors())
     # A name from a file or from JSON may hold half of a surrogate pair.
     detail = detail.encode(errors="replace").decode()
-    return JSONResponse({"detail": detail}, _STATUSES.get(type(error), 422))
+    statuses = (status for kind, status in _STATUSES.items() if isinstance(error, kind))
+    return JSONResponse({"detail": detail}, next(statuses, 422))

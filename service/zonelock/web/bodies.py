@@ -18,15 +18,18 @@ from zonelock.rooms import limits
 from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.options import read_options
 from zonelock.rooms.settings import Settings
+from zonelock_common.settings import yes_or_no
 
 _STALL_SECONDS = 30.0
+_FIELDS = ("file", "settings", "layout", "keep_settings")
 
 
 @dataclass(frozen=True)
 class Upload:
     path: Path
-    settings: Settings
+    settings: dict[str, Any]
     layout: Layout
+    keep_settings: bool
 
 
 def _limited(request: Request, limit: int) -> Request:
@@ -55,8 +58,8 @@ def _limited(request: Request, limit: int) -> Request:
     return Request(request.scope, receive)
 
 
-async def read_changes(request: Request) -> dict[str, Any]:
-    return read_options(await _limited(request, limits.OPTIONS_BYTES).body(), "settings")
+async def read_changes(request: Request, what: str = "settings") -> dict[str, Any]:
+    return read_options(await _limited(request, limits.OPTIONS_BYTES).body(), what)
 
 
 @asynccontextmanager
@@ -77,7 +80,9 @@ async def read_form(request: Request, scratch: Path) -> AsyncIterator[Upload]:
 
 async def _parse(request: Request) -> FormData:
     try:
-        return await request.form(max_files=3, max_fields=3, max_part_size=limits.OPTIONS_BYTES)
+        return await request.form(
+            max_files=len(_FIELDS), max_fields=len(_FIELDS), max_part_size=limits.OPTIONS_BYTES
+        )
     except LimitError:
         raise
     except ValueError as error:
@@ -88,14 +93,25 @@ async def _unpack(form: FormData, path: Path) -> Upload:
     file = form.get("file")
     if not isinstance(file, UploadFile):
         raise InputError("file is missing; send multipart/form-data, as in curl -F file=@room.npz")
-    if unknown := sorted(form.keys() - {"file", "settings", "layout"}):
-        raise InputError(f"the field {unknown[0][:60]!r} is unknown; use file, settings and layout")
+    if unknown := sorted(form.keys() - set(_FIELDS)):
+        raise InputError(f"the field {unknown[0][:60]!r} is unknown; use {', '.join(_FIELDS)}")
     if len(form.multi_items()) > len(form):
         raise InputError("a field is given twice; to send several files, put them in one zip")
-    settings = Settings.parse(await _options(form, "settings"))
+    settings = await _options(form, "settings")
+    keep_settings = _is_yes(form, "keep_settings")
+    if not keep_settings:
+        Settings.parse(settings)  # before the file is read, which can take long
     layout = Layout.parse(await _options(form, "layout"))
     await asyncio.to_thread(_copy, file.file, path)
-    return Upload(path, settings, layout)
+    return Upload(path, settings, layout, keep_settings)
+
+
+def _is_yes(form: FormData, name: str) -> bool:
+    word = form.get(name) or "false"
+    try:
+        return yes_or_no(word)
+    except ValueError as error:
+        raise InputError(f"{name} is {str(word)[:60]!r}; {error}") from error
 
 
 async def _options(form: FormData, name: str) -> dict[str, Any]:

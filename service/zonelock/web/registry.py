@@ -1,39 +1,57 @@
-"""All the service's rooms, kept in step with the data directory."""
+"""All the service's rooms, kept in step with the data directory. `editor` changes them."""
 
 import asyncio
+import contextlib
 import logging
-import os
+import time
+import unicodedata
 import weakref
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Concatenate, ParamSpec, TypeVar
 
-from zonelock.control.queue import DesignQueue, Urgency
+from zonelock.control.controls import Controls
+from zonelock.control.room import Room
 from zonelock.control.setup import Setup, prepare
-from zonelock.errors import NotFoundError, StorageError, UnavailableError, ZonelockError
+from zonelock.errors import InputError, NotFoundError, StorageError, UnavailableError, ZonelockError
 from zonelock.rooms import limits
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
-from zonelock.rooms.store import Entry, Store
+from zonelock.rooms.store import Store
 from zonelock.web.live import LiveRoom
-from zonelock.web.metrics import Metrics
+from zonelock.web.metrics import Metrics, Reading
+from zonelock.web.prediction import Predictions
 from zonelock.web.schemas import RoomState
+from zonelock.web.state import describe
+from zonelock.workers.designs import DesignProcess
+from zonelock.workers.frames import FramePool
+from zonelock.workers.process import usable_cores
+from zonelock.workers.queue import DesignQueue
 
 log = logging.getLogger(__name__)
+P = ParamSpec("P")
+T = TypeVar("T")
 
+# Seconds of history that a power cut may lose.
 _SAVE_SECONDS = 1.0
-# New responses or settings are tried for this long before they are accepted as `designing`.
-_TRIAL_SECONDS = 10.0
-_MOST_WORKERS = 4
+# Seconds by which a deleted room's file may outstay its time.
+_PURGE_SECONDS = 3600.0
+# One event loop can feed about this many cores, and they carry the most rooms that are allowed.
+_MOST_CORES = 8
 
 
 class Registry:
     def __init__(self, store: Store, memory: int) -> None:
+        cores = min(usable_cores(), _MOST_CORES)
         self.store = store
-        self.metrics = Metrics(self.states)
+        self.metrics = Metrics(self._readings, store.directory)
+        self.queue = DesignQueue(cores, DesignProcess)
+        self.frames = FramePool(cores, self.metrics.worker_deaths.inc)
+        self.predictions = Predictions()
+        self.rooms: dict[str, LiveRoom] = {}
+        self.unreadable: dict[str, str] = {}
+        # Those of them whose file is at fault, and not a limit of this service.
+        self.damaged: set[str] = set()
         self._memory = memory
-        self._queue = DesignQueue(max(2, min(os.cpu_count() or 1, _MOST_WORKERS)))
-        self._rooms: dict[str, LiveRoom] = {}
-        self._unreadable: dict[str, str] = {}
         self._locks: weakref.WeakValueDictionary[tuple[str, str], asyncio.Lock] = (
             weakref.WeakValueDictionary()
         )
@@ -44,10 +62,12 @@ class Registry:
         for name in self.store.names():
             try:
                 stored = await asyncio.to_thread(self.store.load, name)
-                setup = await self._prepare(name, stored.responses, stored.settings)
-                self._rooms[name] = LiveRoom(name, setup, stored.speed, self._queue, self.metrics)
+                setup = await self.prepare(name, stored.responses, stored.settings)
+                self.install(name, Room(setup, stored.speed, stored_controls(stored.controls)))
             except ZonelockError as error:
-                self._unreadable[name] = str(error)
+                self.unreadable[name] = str(error)
+                if isinstance(error, StorageError):
+                    self.damaged.add(name)
                 log.error("room %r: %s", name, error)
         self._saver = asyncio.create_task(self._keep_saving())
 
@@ -55,144 +75,125 @@ class Registry:
         self._is_closing.set()
         if self._saver:
             await self._saver
-        await asyncio.to_thread(self._queue.close)
+        self.frames.close()
+        await asyncio.to_thread(self.queue.close)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.rooms or name in self.unreadable
 
     def get(self, name: str) -> LiveRoom:
-        if name in self._unreadable:
-            raise UnavailableError(self._unreadable[name])
-        if name not in self._rooms:
+        if name in self.unreadable:
+            raise UnavailableError(self.unreadable[name])
+        if name not in self.rooms:
             raise NotFoundError(f"there is no room named {name[:100]!r}; upload it first")
-        return self._rooms[name]
+        return self.rooms[name]
 
     def state(self, name: str) -> RoomState:
-        if name in self._unreadable:
-            return RoomState(name=name, status="failed", error=self._unreadable[name])
-        return self.get(name).state()
+        if name in self.unreadable:
+            return RoomState(name=name, status="failed", error=self.unreadable[name])
+        live = self.get(name)
+        warnings = [live.storage_warning or "", *live.notices, *self._lookalikes(name)]
+        return describe(name, live.room, filter(None, warnings))
 
     def states(self) -> list[RoomState]:
-        return [self.state(name) for name in sorted([*self._rooms, *self._unreadable])]
+        return [self.state(name) for name in sorted([*self.rooms, *self.unreadable])]
 
     def require_place_for(self, name: str) -> None:
-        count = len({name, *self._rooms, *self._unreadable})
+        count = len({name, *self.rooms, *self.unreadable})
         limits.require_at_most("the number of rooms", count, limits.ROOMS, "delete one first")
 
-    async def put(self, name: str, responses: RoomResponses, settings: Settings) -> bool:
-        """Create or replace a room, and return whether it is new."""
-        async with self._lock("change", name):
-            setup = await self._prepare(name, responses, settings)
-
-            def write() -> None:
-                if name in self._unreadable:
-                    self.store.set_aside(name)
-                self.store.create(name, responses, settings)
-
-            is_new = name not in self._rooms and name not in self._unreadable
-
-            def install() -> None:
-                self._remove(name, "room_replaced", "the room was uploaded again; connect again")
-                self._rooms[name] = LiveRoom(name, setup, None, self._queue, self.metrics)
-
-            await self._try_then_commit(name, setup, responses.sound_speed, write, install)
-        log.info("room %r was %s", name, "created" if is_new else "replaced")
-        return is_new
-
-    async def patch(self, name: str, changes: dict[str, Any]) -> None:
-        async with self._lock("change", name):
-            room = self.get(name)
-            settings = room.setup.settings.changed(changes)
-            setup = await self._prepare(name, room.setup.responses, settings, room.setup)
-            speed = room.present_speed
-            await self._try_then_commit(
-                name,
-                setup,
-                None if setup.designer is room.setup.designer else speed,
-                lambda: self.store.save_settings(name, settings),
-                lambda: room.change(setup, speed),
-            )
-        log.info("room %r has new settings: %s", name, ", ".join(changes))
-
-    async def delete(self, name: str) -> None:
-        async with self._lock("change", name), self._lock("file", name):
-            self.state(name)
-            await asyncio.to_thread(self.store.delete, name)
-            self._remove(name, "room_deleted", "the room was deleted")
-            self.metrics.forget(name)
-        log.info("room %r was deleted", name)
-
-    async def history(self, name: str, after: int, limit: int) -> list[tuple[int, Entry]]:
-        await self._save(self.get(name))
-        async with self._lock("file", name):
-            self.get(name)
-            return await asyncio.to_thread(self.store.history, name, after, limit)
-
-    def _lock(self, purpose: str, name: str) -> asyncio.Lock:
-        return self._locks.setdefault((purpose, name), asyncio.Lock())
-
-    def _spare_memory(self, name: str) -> int:
-        others = (room.setup.memory for other, room in self._rooms.items() if other != name)
+    def spare_memory(self, name: str) -> int:
+        others = (live.room.setup.memory for other, live in self.rooms.items() if other != name)
         return self._memory - sum(others)
 
-    async def _prepare(
-        self, name: str, responses: RoomResponses, settings: Settings, before: Setup | None = None
+    async def prepare(
+        self, name: str, responses: RoomResponses, settings: Settings, *earlier: Setup
     ) -> Setup:
-        return await asyncio.to_thread(
-            prepare, responses, settings, self._spare_memory(name), before
-        )
+        spare = self.spare_memory(name)
+        return await asyncio.to_thread(prepare, responses, settings, spare, *earlier)
 
-    async def _try_then_commit(
-        self,
-        name: str,
-        setup: Setup,
-        speed: float | None,
-        write: Callable[[], None],
-        install: Callable[[], None],
-    ) -> None:
-        """A change for which no filters can be designed, or that cannot be stored, is no change."""
-        try:
-            if speed is not None:
-                future = self._queue.submit(name, setup.designer, speed, Urgency.ASKED)
-                trial = asyncio.wrap_future(future)
-                # Once accepted, the room reports a late failure itself.
-                trial.add_done_callback(lambda done: done.cancelled() or done.exception())
-                await asyncio.wait([trial], timeout=_TRIAL_SECONDS)
-                if trial.done():
-                    trial.result()
-            # One commit at a time, so that two uploads cannot pass a limit together.
-            async with self._lock("commit", ""), self._lock("file", name):
-                self.require_place_for(name)
-                cure = "another room has just taken the rest"
-                limits.require_memory("the room", setup.memory, self._spare_memory(name), cure)
-                await asyncio.to_thread(write)
-                install()
-        except BaseException:
-            if speed is not None:
-                self._queue.abandon(setup.designer)
-            raise
+    def install(self, name: str, room: Room) -> LiveRoom:
+        self.remove(name, "room_replaced", "the room was uploaded again; connect again")
+        self.rooms[name] = LiveRoom(name, room, self.queue, self.metrics)
+        return self.rooms[name]
 
-    def _remove(self, name: str, code: str, message: str) -> None:
-        self._unreadable.pop(name, None)
-        if room := self._rooms.pop(name, None):
-            room.retire(code, message)
+    def remove(self, name: str, code: str, message: str) -> None:
+        self.unreadable.pop(name, None)
+        self.damaged.discard(name)
+        if live := self.rooms.pop(name, None):
+            live.carry_out(live.room.retire(code, message))
+
+    def lock(self, purpose: str, name: str) -> asyncio.Lock:
+        return self._locks.setdefault((purpose, name), asyncio.Lock())
+
+    async def read(
+        self, method: Callable[Concatenate[str, P], T], name: str, *more: P.args, **named: P.kwargs
+    ) -> T:
+        """Call one of the store's methods on a room, once all that the room has done is stored."""
+        await self.save(self.get(name))
+        async with self.lock("file", name):
+            self.get(name)
+            return await asyncio.to_thread(method, name, *more, **named)
+
+    async def save(self, live: LiveRoom) -> None:
+        """What cannot be stored is kept for the next try, and shows as a warning."""
+        async with self.lock("file", live.name):
+            if self.rooms.get(live.name) is not live:
+                return
+            entries, has_controls = list(live.unsaved), live.has_unsaved_controls
+            live.unsaved.clear()
+            live.has_unsaved_controls = False
+            try:
+                if has_controls:
+                    controls = live.room.controls.model_dump(mode="json")
+                    await asyncio.to_thread(self.store.save_controls, live.name, controls)
+                if entries:
+                    await asyncio.to_thread(self.store.record, live.name, live.room.speed, entries)
+                live.storage_warning = None
+            except StorageError as error:
+                self.metrics.storage_errors.inc()
+                if live.storage_warning is None:
+                    log.error("room %r: %s", live.name, error)
+                live.storage_warning = str(error)
+                live.has_unsaved_controls |= has_controls
+                entries += live.unsaved
+                live.unsaved.clear()
+                live.unsaved.extend(entries)
 
     async def _keep_saving(self) -> None:
-        closing = asyncio.create_task(self._is_closing.wait())
+        closing, next_purge = asyncio.create_task(self._is_closing.wait()), 0.0
         while not closing.done():
             await asyncio.wait([closing], timeout=_SAVE_SECONDS)
-            await asyncio.gather(*map(self._save, list(self._rooms.values())))
+            await asyncio.gather(*map(self.save, list(self.rooms.values())))
+            if time.monotonic() >= next_purge:
+                next_purge = time.monotonic() + _PURGE_SECONDS
+                with contextlib.suppress(StorageError):
+                    await asyncio.to_thread(self.store.purge)
 
-    async def _save(self, room: LiveRoom) -> None:
-        async with self._lock("file", room.name):
-            if not room.unsaved or self._rooms.get(room.name) is not room:
-                return
-            entries = list(room.unsaved)
-            room.unsaved.clear()
-            try:
-                await asyncio.to_thread(self.store.record, room.name, room.speed, entries)
-                room.storage_warning = None
-            except StorageError as error:
-                if room.storage_warning is None:
-                    log.error("room %r: %s", room.name, error)
-                room.storage_warning = str(error)
-                entries += room.unsaved
-                room.unsaved.clear()
-                room.unsaved.extend(entries)
+    def _lookalikes(self, name: str) -> Iterator[str]:
+        for other in self.rooms:
+            if other != name and _as_seen(other) == _as_seen(name):
+                yield (
+                    f"the name {name!a} looks like that of the room {other!a}, but they differ in "
+                    "outer spaces or Unicode form, so they are two rooms; delete the one not meant"
+                )
+
+    def _readings(self) -> Iterator[Reading]:
+        for state in self.states():
+            if live := self.rooms.get(state.name):
+                age = time.monotonic() - live.estimated_at
+                yield Reading(state, age, live.storage_warning is not None)
+            else:
+                yield Reading(state)
+
+
+def stored_controls(stored: dict[str, object]) -> Controls:
+    """Controls that cannot be read must not keep a room from opening, nor let it blare."""
+    try:
+        return Controls.parse(stored)
+    except InputError:
+        return Controls(muted=(True,))
+
+
+def _as_seen(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip()

@@ -4,7 +4,33 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from zonelock.control.controls import Controls
+from zonelock.control.meters import Peaks
 from zonelock.rooms.settings import Settings
+
+
+class Listeners(BaseModel):
+    """What the first programme's listeners can expect, from points left out of the design."""
+
+    contrast_db: float = Field(examples=[15.2])
+    frequencies: list[float] = Field(description="Hz, of third-octave bands")
+    band_contrast_db: list[float]
+    level_db: float = Field(description="Over the reference loudspeaker alone", examples=[-0.6])
+    delay_ms: float = Field(description="After the reference loudspeaker alone", examples=[15.0])
+
+
+class Hearing(BaseModel):
+    """How much of one programme each zone hears, in dB relative to the programme's own zone."""
+
+    zone: str = Field(examples=["sofa"])
+    level_db: dict[str, float] = Field(examples=[{"sofa": 0, "desk": -15.2}])
+    band_level_db: dict[str, list[float]] = Field(description="At the listeners' frequencies")
+
+
+class Speaker(BaseModel):
+    gain: float | None = Field(description="Signed, relative to its measurement", examples=[0.99])
+    status: Literal["ok", "changed", "silent", "inverted", "unknown"]
+    left_out: bool = Field(description="Its gain in the settings is 0, so it gets no signal")
 
 
 class RoomState(BaseModel):
@@ -14,9 +40,15 @@ class RoomState(BaseModel):
     status: Literal["designing", "ready", "failed"]
     error: str | None = Field(None, description="Why the status is failed")
     settings: Settings | None = None
+    named_settings: list[str] = Field([], description="Those that the user gave")
     sample_rate: int | None = Field(None, examples=[16_000])
     speakers: int | None = Field(None, examples=[16])
     microphones: int | None = Field(None, description="Observation microphones", examples=[1])
+    zones: list[str] = Field([], examples=[["sofa", "desk"]])
+    points: dict[str, int] = Field({}, description="Measured in each zone")
+    response_length: int | None = Field(None, description="Samples", examples=[4000])
+    speaker_sources: list[str] = Field([], description="The file that became each loudspeaker")
+    notes: list[str] = Field([], description="What the file's reader passed over or decided")
     reference_speed: float | None = Field(None, description="m/s, as measured", examples=[343.9])
     speed: float | None = Field(
         None, description="Null before the first estimate", examples=[345.2]
@@ -27,10 +59,25 @@ class RoomState(BaseModel):
     filter_speed: float | None = Field(
         None, description="Of the filters in force", examples=[344.9]
     )
-    contrast_db: float | None = Field(None, description="Predicted", examples=[12.4])
-    distortion_db: float | None = Field(None, description="Predicted", examples=[-13.1])
+    listener_contrast_db: float | None = Field(
+        None, description="To expect between the measured points", examples=[15.2]
+    )
+    listeners: Listeners | None = None
+    hearing: list[Hearing] = Field([], description="For each programme")
+    assessing: bool = Field(False, description="What listeners hear is still being worked out")
+    contrast_db: float | None = Field(None, description="At the measured points", examples=[22.4])
+    distortion_db: float | None = Field(
+        None, description="At the measured points", examples=[-13.1]
+    )
     peak_gain_db: float | None = Field(None, examples=[0.2])
+    speaker_health: list[Speaker] = []
+    measured_gains: tuple[float, ...] | None = Field(
+        None, description="The speaker_gains that would allow for the faults, if there are any"
+    )
+    controls: Controls | None = None
+    meters: Peaks | None = Field(None, description="Peaks of the last second")
     connected: bool = False
+    busy: bool = Field(False, description="The service had no time for the last frame")
     latency: float | None = Field(None, description="Samples", examples=[1873.4])
     dropouts: int = Field(0, description="Disturbed frames and gaps on this connection")
     measure_again: bool = Field(False, description="The room no longer fits its responses")
@@ -38,7 +85,7 @@ class RoomState(BaseModel):
 
 
 class Prediction(BaseModel):
-    """Contrast for a white input at the present speed, by the stretched responses."""
+    """Contrast at the measured points, for a white input at the present speed."""
 
     speed: float = Field(examples=[345.2])
     frequencies: list[float] = Field(description="Hz, of sixth-octave bands")
@@ -58,6 +105,26 @@ class HistoryEntry(BaseModel):
     confidence: float | None
     latency: float | None
     reason: str | None = Field(description="The code that a hold's reason begins with")
+
+
+class Revision(BaseModel):
+    """One upload or change of settings."""
+
+    id: int = Field(examples=[7])
+    time: float = Field(description="Unix time", examples=[1797624000.25])
+    kind: str = Field(description="upload, settings, restore or backup", examples=["settings"])
+    settings: Settings = Field(description="Only the named_settings were the user's")
+    named_settings: list[str]
+    measurement: int = Field(description="Equal in revisions that have the same responses")
+    measured_at: float | None = Field(description="Unix time of those responses' upload")
+    restored_from: int | None = Field(description="The revision that a restore brought back")
+    restorable: bool = Field(description="False once its responses are no longer kept")
+
+
+class DeletedRoom(BaseModel):
+    name: str = Field(examples=["lounge"])
+    time: float = Field(description="Unix time of its deletion")
+    until: float = Field(description="Unix time until which it can be brought back")
 
 
 class Health(BaseModel):

@@ -4,6 +4,7 @@ import logging
 import signal
 import socket
 import sys
+import tempfile
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -16,6 +17,7 @@ from zonelock.rooms.store import Store
 from zonelock.web.access import Access, is_loopback, kept_token
 from zonelock.web.app import create_app
 from zonelock.web.stream import PATIENCE_SECONDS
+from zonelock.workers.process import prepare_workers
 from zonelock_common.protocol import MAX_MESSAGE_BYTES
 
 log = logging.getLogger(__name__)
@@ -34,11 +36,13 @@ def serve(
     announce: Callable[[str], None],
 ) -> None:
     """Serve. `announce` gets the lines that the operator must see, the address last."""
-    # Rooms and frames already run side by side; BLAS threads would only fight over the cores.
+    prepare_workers()
     threadpool_limits(1)
-    # Designs make many short calls, and each would otherwise wait 5 ms for a busy thread.
+    # The event loop would otherwise wait 5 ms, again and again, for a thread that reads an upload.
     sys.setswitchinterval(0.001)
     with closing(Store(data_dir)) as store, _listen(host, port) as listener:
+        # Starlette spools uploads to the temporary folder, which on a small host is in memory.
+        tempfile.tempdir = str(store.scratch.resolve())
         if not token and not is_loopback(host):
             token = kept_token(data_dir)
             announce(f"The token, kept in {data_dir / 'token'}, is: {token}")

@@ -4,15 +4,17 @@ import asyncio
 import contextlib
 import logging
 import time
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import NoReturn
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
-from zonelock.control.loop import ControlLoop
+from zonelock.control.feed import Feed
+from zonelock.control.room import Client
 from zonelock.errors import NotFoundError, UnavailableError
 from zonelock.web.live import LiveRoom
 from zonelock.web.registry import Registry
+from zonelock.workers.frames import FramePool, RemoteLoop
 from zonelock_common import protocol
 from zonelock_common.errors import ProtocolError
 
@@ -64,8 +66,9 @@ async def stream(websocket: WebSocket, name: str) -> None:
     socket = _Socket(websocket)
     farewell = None
     try:
-        room = await _greet(socket, websocket.app.state.registry, name)
-        await _Session(socket, room).run()
+        registry: Registry = websocket.app.state.registry
+        hello, live = await _greet(socket, registry, name)
+        await _Session(socket, hello, live, registry.frames).run()
     except* _FarewellError as raised:
         farewell = next(e.error for e in raised.exceptions if isinstance(e, _FarewellError))
     except* WebSocketDisconnect:
@@ -77,7 +80,7 @@ async def stream(websocket: WebSocket, name: str) -> None:
         await socket.close(farewell)
 
 
-async def _greet(socket: _Socket, registry: Registry, name: str) -> LiveRoom:
+async def _greet(socket: _Socket, registry: Registry, name: str) -> tuple[protocol.Hello, LiveRoom]:
     try:
         async with asyncio.timeout(PATIENCE_SECONDS):
             hello = await socket.receive()
@@ -85,61 +88,59 @@ async def _greet(socket: _Socket, registry: Registry, name: str) -> LiveRoom:
         raise _FarewellError("bad_hello", f"expected hello: {str(error) or 'none came'}") from error
     if not isinstance(hello, protocol.Hello):
         raise _FarewellError("bad_hello", "the first message must be hello")
-    if hello.protocol != protocol.PROTOCOLS[0]:
+    if hello.protocol not in protocol.PROTOCOLS:
+        known = " and ".join(map(str, protocol.PROTOCOLS))
         raise _FarewellError(
-            "bad_hello",
-            f"protocol is {hello.protocol}, but this service speaks {protocol.PROTOCOLS[0]}",
+            "bad_hello", f"protocol is {hello.protocol}, but this service speaks {known}"
         )
     try:
-        room = registry.get(name)
+        live = registry.get(name)
     except NotFoundError as error:
         raise _FarewellError("unknown_room", str(error)) from error
     except UnavailableError as error:
         raise _FarewellError("room_failed", str(error)) from error
-    if hello.wait_turn and room.client:
+    if hello.wait_turn and live.room.client:
         raise _FarewellError("room_busy", "another client controls this room")
-    return room
+    return hello, live
 
 
 class _Session:
-    def __init__(self, socket: _Socket, room: LiveRoom) -> None:
-        self._socket, self._room = socket, room
-        self._client = room.admit()
-        self._loop = ControlLoop(room.setup.shape)
-        # A thread of its own, so that no stream waits behind another's frames.
-        self._worker = ThreadPoolExecutor(1, "frames")
+    def __init__(
+        self, socket: _Socket, hello: protocol.Hello, live: LiveRoom, pool: FramePool
+    ) -> None:
+        self._socket, self._live, self._room = socket, live, live.room
+        shape = live.room.setup.shape
+        self._client = Client(shape if hello.protocol > 1 else replace(shape, programmes=None))
+        self._loop = RemoteLoop(pool, self._client.shape)
+        self._feed = Feed(self._client, hello, self._loop.offer)
+        self._news = asyncio.Event()
 
     async def run(self) -> None:
-        room, shape = self._room, self._loop.playback.shape
-        log.info("room %r: a client connected", room.name)
+        live, room = self._live, self._room
+        log.info("room %r: a client connected", live.name)
         try:
-            rate = room.setup.responses.sample_rate
-            await self._socket.send(
-                protocol.Welcome(rate, shape.frame_length, shape.speakers, shape.microphones)
-            )
+            live.watchers.add(self._news)
+            live.carry_out(room.admit(self._client))
+            # Or the first frames would wait for the estimator, and be answered late.
+            await self._loop.open(room.setup, room.last_speed)
+            await self._socket.send(self._feed.welcome(room))
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._tell_news())
                 tasks.create_task(self._answer_messages())
         finally:
+            live.watchers.discard(self._news)
             room.release(self._client)
-            self._worker.shutdown(wait=False)
-            log.info("room %r: a client left", room.name)
+            self._loop.close()
+            log.info("room %r: a client left", live.name)
 
     async def _tell_news(self) -> NoReturn:
-        sent, reported = None, None
         while True:
-            await self._client.news.wait()
-            self._client.news.clear()
+            await self._news.wait()
+            self._news.clear()
             if farewell := self._client.farewell:
                 raise _FarewellError(farewell.code, farewell.message)
-            design, error = self._room.design, self._room.error
-            if design and design is not sent:
-                sent, self._client.complaint = design, None
-                key = self._loop.playback.offer(design.coefficients)
-                await self._socket.send(protocol.Filters(key, design.speed, design.coefficients))
-            if error and error != reported:
-                await self._socket.send(protocol.Error("design_failed", error))
-            reported = error
+            for message in self._feed.news(self._room):
+                await self._socket.send(message)
 
     async def _answer_messages(self) -> NoReturn:
         while True:
@@ -148,7 +149,7 @@ class _Session:
                 if isinstance(message, protocol.Frame):
                     await self._answer(message)
                 elif isinstance(message, protocol.Error):
-                    self._take_complaint(message.message[:_LONGEST_COMPLAINT])
+                    self._take_complaint(message)
                 else:
                     raise ProtocolError("the message's type is not one expected now; send a frame")
             except ProtocolError as error:
@@ -156,27 +157,27 @@ class _Session:
             # A flood that is already buffered would otherwise never let other rooms run.
             await asyncio.sleep(0)
 
-    def _take_complaint(self, complaint: str) -> None:
+    def _take_complaint(self, error: protocol.Error) -> None:
+        complaint, name = error.message[:_LONGEST_COMPLAINT], self._live.name
         if self._client.complaint is None:
-            log.warning("room %r: the client says %r", self._room.name, complaint)
+            log.warning("room %r: the client says %r", name, complaint)
         self._client.complaint = complaint
+        if error.code == "filters_refused" and self._room.client is self._client:
+            self._live.metrics.refused_filters.labels(name).inc()
 
     async def _answer(self, frame: protocol.Frame) -> None:
         room, began = self._room, time.perf_counter()
-        last_speed = room.setup.responses.sound_speed if room.speed is None else room.speed
-        with room.queue.right_of_way():
-            estimate = await asyncio.get_running_loop().run_in_executor(
-                self._worker, self._loop.process, frame, room.setup.model, last_speed
-            )
-        self._client.estimate, self._client.dropouts = estimate, self._loop.dropouts
-        if room.client is self._client:
-            room.observe(estimate, self._loop.misfit, time.perf_counter() - began)
+        if farewell := self._client.farewell:
+            raise _FarewellError(farewell.code, farewell.message)
+        step = await self._loop.step(frame, room.setup, room.standing, room.last_speed)
+        self._live.hear(self._client, frame, step, time.perf_counter() - began)
+        estimate = step.estimate
         await self._socket.send(
             protocol.Estimate(
                 start=frame.start,
                 status="held" if estimate.hold else "tracking",
                 speed=estimate.speed,
-                temperature=room.temperature(estimate.speed),
+                temperature=self._live.temperature(estimate.speed),
                 confidence=estimate.confidence,
                 latency=estimate.latency,
                 reason=estimate.hold.reason if estimate.hold else None,

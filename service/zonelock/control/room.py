@@ -1,0 +1,226 @@
+"""A live room, as a state machine: each event returns the actions that follow from it."""
+
+from collections import deque
+from dataclasses import dataclass, field, replace
+
+from zonelock.acoustics.tracking.estimate import Estimate
+from zonelock.control.actions import (
+    Abandon,
+    Action,
+    Announce,
+    AskFilters,
+    Assess,
+    DesignAhead,
+    PriceFaults,
+)
+from zonelock.control.controls import Controls
+from zonelock.control.designer import Design
+from zonelock.control.designs import Designs
+from zonelock.control.health import Health
+from zonelock.control.loop import Standing, Step
+from zonelock.control.meters import Peaks
+from zonelock.control.playback import Shape
+from zonelock.control.setup import Setup
+from zonelock.control.updates import UpdateRule
+from zonelock.rooms.settings import Settings
+from zonelock_common import protocol
+
+# Frames whose peaks the meters hold: a second, so that a page that asks as often misses none.
+_METERED_FRAMES = 4
+
+
+@dataclass(eq=False)
+class Client:
+    """The stream that controls a room.
+
+    Attributes:
+        dropouts: frames that were disturbed, or came after a gap.
+        farewell: why it must end.
+        complaint: the last error that it reported.
+    """
+
+    shape: Shape
+    estimate: Estimate | None = None
+    dropouts: int = 0
+    next_start: int = 0
+    peaks: deque[Peaks] = field(default_factory=lambda: deque(maxlen=_METERED_FRAMES))
+    farewell: protocol.Error | None = None
+    complaint: str | None = None
+
+
+class Room:
+    """What outlasts a stream. Call `start` first.
+
+    Attributes:
+        speed: the last good estimate; None before the first.
+        wanted_speed: of the filters last asked for, whether or not they are ready.
+        design: the filters in force.
+        acting: the settings, with what the design chose filled in.
+        error: why the last design failed.
+    """
+
+    def __init__(self, setup: Setup, speed: float | None, controls: Controls) -> None:
+        self.setup, self.speed = setup, speed
+        self.controls = controls.for_programmes(setup.programmes)
+        self.wanted_speed = self.present_speed
+        self.design: Design | None = None
+        self.acting = self._acting_settings()
+        self.error: str | None = None
+        self.assessment_error: str | None = None
+        self.client: Client | None = None
+        self.health = Health.unknown(setup.speaker_gains)
+        self.measure_again = False
+        self._asked = self._answered = 0
+        self._designed_by: Designs | None = None
+
+    @property
+    def last_speed(self) -> float:
+        return self.setup.responses.sound_speed if self.speed is None else self.speed
+
+    @property
+    def present_speed(self) -> float:
+        """The best speed known, as coarse as designs are."""
+        return self.last_speed if self.speed is None else round(self.speed, 2)
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether the filters in force are those of the present settings."""
+        return self._designed_by is self.setup.designs
+
+    @property
+    def is_assessing(self) -> bool:
+        """Whether a prediction of what listeners hear is still to come."""
+        is_over = self.setup.designs.is_assessed or self.assessment_error or self.error
+        return bool(self.setup.responses.listening_zones) and not is_over
+
+    def standing(self) -> Standing:
+        return Standing(
+            filter_speed=self.wanted_speed,
+            threshold=self.acting.threshold,
+            speaker_gains=self.setup.settings.speaker_gains,
+        )
+
+    def start(self) -> list[Action]:
+        return [self._ask(self.wanted_speed)]
+
+    def hear(self, client: Client, frame: protocol.Frame, step: Step) -> list[Action]:
+        """Take in the outcome of one of `client`'s frames."""
+        client.estimate = step.estimate
+        client.dropouts += frame.disturbed or frame.start != client.next_start
+        client.next_start = frame.start + client.shape.frame_length
+        if step.peaks:
+            client.peaks.append(step.peaks)
+        if client is not self.client:
+            return []
+        if not step.estimate.hold:
+            self.speed = step.estimate.speed
+        # A new stream starts without the finding, and has not disproved it until it tracks.
+        if step.is_misfit or not step.estimate.hold:
+            self.measure_again = step.is_misfit
+        actions = self._take_health(step)
+        if step.filters_due is not None and self.setup.responses.listening_zones:
+            actions.append(self._ask(step.filters_due))
+        return actions
+
+    def designed(self, request: AskFilters, design: Design) -> list[Action]:
+        if not self._is_news(request):
+            return []
+        actions: list[Action] = [Announce(design)]
+        was_ready = self.is_ready
+        self.design, self.error, self._designed_by = design, None, request.designs
+        if not was_ready:
+            self.acting = self._acting_settings()
+            actions += self._price_faults()
+            if self.setup.responses.listening_zones:
+                actions.append(Assess(request.designs))
+        return actions + self._design_ahead()
+
+    def design_failed(self, request: AskFilters, reason: str) -> None:
+        """The filters in force stay."""
+        if self._is_news(request):
+            self.error = reason
+
+    def assessment_failed(self, request: Assess, reason: str) -> None:
+        if request.designs is self.setup.designs:
+            self.assessment_error = reason
+
+    def priced(self, request: PriceFaults, cost_db: float) -> None:
+        if request.designs is self.setup.designs and request.faults == self.health.faults:
+            self.health = replace(self.health, cost_db=cost_db)
+
+    def change(self, setup: Setup, speed: float) -> list[Action]:
+        """Take new settings, for which filters at `speed` have been tried."""
+        before, self.setup = self.setup, setup
+        self.acting = self._acting_settings()
+        self.controls = self.controls.for_programmes(setup.programmes)
+        if setup.speaker_gains != before.speaker_gains:
+            self.health = Health.unknown(setup.speaker_gains)
+        if setup.shape.frame_length != before.shape.frame_length:
+            self.dismiss("room_changed", "frame_length was changed; connect again")
+        if self.client and self.client.shape.programmes not in (None, setup.programmes):
+            self.dismiss("room_changed", "the number of programmes was changed; connect again")
+        if setup.designs is before.designs:
+            return []
+        self.error = self.assessment_error = None
+        self._designed_by = None
+        return [Abandon(before.designs), self._ask(speed)]
+
+    def trial(self, setup: Setup) -> tuple["Room", AskFilters]:
+        """Return a room as this one would be with new settings, and the filters that it needs."""
+        room = Room(setup, self.speed, self.controls)
+        room.client, room.measure_again = self.client, self.measure_again
+        if setup.speaker_gains == self.setup.speaker_gains:
+            room.health = self.health
+        is_redesigned = setup.designs is not self.setup.designs
+        return room, room._ask(self.present_speed if is_redesigned else self.wanted_speed)
+
+    def retire(self, code: str, message: str) -> list[Action]:
+        self.dismiss(code, message)
+        self._answered = self._asked
+        return [Abandon(self.setup.designs)]
+
+    def admit(self, client: Client) -> list[Action]:
+        self.dismiss("replaced", "another client has taken over this room")
+        self.client = client
+        return self._design_ahead()
+
+    def release(self, client: Client) -> None:
+        if self.client is client:
+            self.client = None
+
+    def dismiss(self, code: str, message: str) -> None:
+        if self.client:
+            self.client.farewell, self.client = protocol.Error(code, message), None
+
+    def _ask(self, speed: float) -> AskFilters:
+        self._asked, self.wanted_speed = self._asked + 1, speed
+        return AskFilters(self._asked, self.setup.designs, speed)
+
+    def _is_news(self, request: AskFilters) -> bool:
+        # A later request may have been answered from the cache while this one was designed.
+        if request.number <= self._answered or request.designs is not self.setup.designs:
+            return False
+        self._answered = request.number
+        return True
+
+    def _acting_settings(self) -> Settings:
+        return self.setup.designs.designer(self.setup.settings).provisional_settings
+
+    def _design_ahead(self) -> list[Action]:
+        if not (self.client and self.is_ready and self.setup.responses.listening_zones):
+            return []
+        speeds = UpdateRule(self.wanted_speed, self.acting.threshold).neighbours()
+        return [DesignAhead(self.setup.designs, speeds)]
+
+    def _take_health(self, step: Step) -> list[Action]:
+        # A frame that was under way when the gains changed was judged against the old ones.
+        if step.health is None or step.speaker_gains != self.setup.settings.speaker_gains:
+            return []
+        faults, self.health = self.health.faults, self.health.heard(step.health)
+        return [] if faults == self.health.faults else self._price_faults()
+
+    def _price_faults(self) -> list[Action]:
+        gains = self.health.measured_gains
+        if not (gains and self.design and self.is_ready and self.setup.responses.listening_zones):
+            return []
+        return [PriceFaults(self.setup.designs, self.design, self.health.faults, gains)]

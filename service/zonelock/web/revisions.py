@@ -1,0 +1,56 @@
+"""REST: the ways back. Revisions, and rooms that were deleted."""
+
+import asyncio
+from typing import Annotated
+
+from fastapi import Path, Query
+
+from zonelock.rooms.store import check_name
+from zonelock.web.routing import Edits, Name, Rooms, new_router
+from zonelock.web.schemas import DeletedRoom, Revision, RoomState
+
+router = new_router()
+
+
+@router.get("/v1/rooms/{name}/revisions")
+async def list_revisions(name: Name, rooms: Rooms) -> list[Revision]:
+    """One for each upload and each change of settings, newest first."""
+    return [
+        Revision(**vars(revision), named_settings=sorted(revision.settings.named))
+        for revision in await rooms.read(rooms.store.revisions, name)
+    ]
+
+
+@router.post("/v1/rooms/{name}/revisions/{id}/restore")
+async def restore_revision(
+    name: Name, id: Annotated[int, Path(ge=0, le=2**53, examples=[1])], rooms: Rooms, edits: Edits
+) -> RoomState:
+    """Bring back a revision's settings and responses, as a new revision."""
+    await edits.restore(name, id)
+    return rooms.state(name)
+
+
+@router.get("/v1/deleted")
+async def list_deleted(rooms: Rooms) -> list[DeletedRoom]:
+    """The rooms that can be brought back, newest first."""
+    return [DeletedRoom(**vars(room)) for room in await asyncio.to_thread(rooms.store.deleted)]
+
+
+@router.post("/v1/deleted/{name}/restore")
+async def restore_deleted(
+    name: Name,
+    rooms: Rooms,
+    edits: Edits,
+    new_name: Annotated[str | None, Query(description="By default the one that it had")] = None,
+) -> RoomState:
+    """Bring a deleted room back, with its revisions and history."""
+    target = name if new_name is None else new_name
+    check_name(target)
+    await edits.undelete(name, target)
+    return rooms.state(target)
+
+
+@router.delete("/v1/deleted/{name}", status_code=204)
+async def discard_deleted(name: Name, rooms: Rooms) -> None:
+    """Drop a deleted room for good, to free its space."""
+    await asyncio.to_thread(rooms.store.discard, name)

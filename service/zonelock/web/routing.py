@@ -1,0 +1,47 @@
+"""What the modules of routes share."""
+
+from typing import Annotated, Any
+from urllib.parse import quote
+
+from fastapi import APIRouter, Depends, Path, Request
+
+from zonelock.web.editor import Editor
+from zonelock.web.registry import Registry
+from zonelock.web.schemas import Problem
+
+Docs = dict[int | str, dict[str, Any]]
+
+
+async def _registry(request: Request) -> Registry:
+    registry: Registry = request.app.state.registry
+    return registry
+
+
+async def _editor(request: Request) -> Editor:
+    editor: Editor = request.app.state.editor
+    return editor
+
+
+Rooms = Annotated[Registry, Depends(_registry)]
+Edits = Annotated[Editor, Depends(_editor)]
+Name = Annotated[str, Path(description="The room's name", examples=["lounge"])]
+
+
+def new_router() -> APIRouter:
+    problems: Docs = {
+        "4XX": {"model": Problem, "description": "Refused; `detail` names the cause and the cure"},
+        507: {"model": Problem, "description": "The data directory is full or cannot be written"},
+    }
+    return APIRouter(responses=problems)
+
+
+def files(*media_types: str) -> Docs:
+    return {200: {"content": {media_type: {} for media_type in media_types}}}
+
+
+def attachment(name: str, ending: str) -> dict[str, str]:
+    """The header that saves a download under the room's name, whatever that holds."""
+    encoded = quote(name + ending, safe="")
+    return {
+        "Content-Disposition": f"attachment; filename=\"room{ending}\"; filename*=UTF-8''{encoded}"
+    }

@@ -1,0 +1,209 @@
+"""Control loops in worker processes, as the event loop sees them."""
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from zonelock.acoustics.arrays import FloatArray
+from zonelock.acoustics.tracking.estimate import Estimate, Hold
+from zonelock.control.loop import Standing, Step
+from zonelock.control.playback import REMEMBERED_FILTERS, Shape, check_frame
+from zonelock.control.setup import Setup
+from zonelock.workers.loops import FRAMES_AT_ONCE, Answer, Call, Close, Failure, Open, serve_loops
+from zonelock.workers.process import Worker, WorkerDiedError
+from zonelock.workers.turns import Turns
+from zonelock_common.protocol import Frame
+
+log = logging.getLogger(__name__)
+
+# Seconds that a frame waits for its worker before it is held as busy. With fewer, a few streams
+# that search at once pass for overload; with more, answers come over a second late.
+_WAIT_SECONDS = 0.35
+# Seconds that a frame waits for its estimator to be built. A client gives up after 10.
+_OPENING_SECONDS = 4.0
+# A worker that takes this many seconds over one frame is taken to hang.
+_HUNG_SECONDS = 30.0
+
+
+class _FrameWorker:
+    """One process. Threads carry its pipe, so that a stalled one never blocks the event loop."""
+
+    def __init__(self, on_death: Callable[["_FrameWorker"], None]) -> None:
+        self.streams: set[int] = set()
+        self.places, self.turns = asyncio.Semaphore(FRAMES_AT_ONCE), Turns()
+        self.is_dead = False
+        self._on_death, self._loop = on_death, asyncio.get_running_loop()
+        self._outbox: queue.SimpleQueue[tuple[int, int, Call] | None] = queue.SimpleQueue()
+        self._waiting: dict[int, asyncio.Future[Any]] = {}
+        self._numbers = itertools.count()
+        self._worker: Worker | None = None
+        threading.Thread(target=self._send, name="to-worker", daemon=True).start()
+
+    def call(self, stream: int, call: Call) -> asyncio.Future[Any]:
+        """The future gives the call's result, or a WorkerDiedError as its value."""
+        future = self._loop.create_future()
+        if self.is_dead:
+            future.set_result(WorkerDiedError())
+        else:
+            number = next(self._numbers)
+            self._waiting[number] = future
+            self._outbox.put((number, stream, call))
+        return future
+
+    def end(self) -> None:
+        if self.is_dead:
+            return
+        self.is_dead = True
+        self._outbox.put(None)
+        if self._worker:
+            self._worker.kill()
+        for number in list(self._waiting):
+            self._settle(number, WorkerDiedError())
+        self._on_death(self)
+
+    def _settle(self, number: int, result: object) -> None:
+        if (future := self._waiting.pop(number, None)) and not future.done():
+            future.set_result(result)
+
+    def _tell_loop(self, callback: Callable[..., None], *arguments: object) -> None:
+        with contextlib.suppress(RuntimeError):  # the service has stopped
+            self._loop.call_soon_threadsafe(callback, *arguments)
+
+    def _send(self) -> None:
+        with contextlib.suppress(WorkerDiedError):
+            worker = self._worker = Worker(serve_loops)
+            threading.Thread(target=self._receive, args=(worker,), daemon=True).start()
+            while message := self._outbox.get():
+                worker.send(message)
+            worker.kill()
+        self._tell_loop(self.end)
+
+    def _receive(self, worker: Worker) -> None:
+        with contextlib.suppress(WorkerDiedError):
+            while True:
+                self._tell_loop(self._settle, *worker.receive())
+        self._tell_loop(self.end)
+
+
+class FramePool:
+    """Up to `size` workers, each started when a stream first needs it."""
+
+    def __init__(self, size: int, on_death: Callable[[], None] = lambda: None) -> None:
+        self._size, self._on_death = size, on_death
+        self._workers: list[_FrameWorker] = []
+        self._streams = itertools.count()
+
+    def seat(self) -> tuple[_FrameWorker, int]:
+        """Give a stream a number, at the worker that has the fewest."""
+        if len(self._workers) < self._size and all(worker.streams for worker in self._workers):
+            self._workers.append(_FrameWorker(self._bury))
+        worker, stream = min(self._workers, key=lambda one: len(one.streams)), next(self._streams)
+        worker.streams.add(stream)
+        return worker, stream
+
+    def close(self) -> None:
+        workers, self._workers = self._workers, []
+        for worker in workers:
+            worker.end()
+
+    def _bury(self, worker: _FrameWorker) -> None:
+        if worker in self._workers:
+            self._workers.remove(worker)
+            log.error("a worker process died; %d streams move to another", len(worker.streams))
+            self._on_death()
+
+
+class RemoteLoop:
+    """One stream's `ControlLoop`, in whichever worker is alive."""
+
+    def __init__(self, pool: FramePool, shape: Shape) -> None:
+        self._pool, self._shape = pool, shape
+        self._last_id = 0
+        self._sent: dict[int, FloatArray] = {}
+        self._playing: set[int | None] = set()
+        self._take_seat()
+
+    def _take_seat(self) -> None:
+        self._worker, self._stream = self._pool.seat()
+        self._opened_for: object = None
+        self._last_call: asyncio.Future[Any] | None = None
+        self._offered = 0
+
+    def offer(self, coefficients: FloatArray) -> int:
+        """Remember filters that are about to be sent, and return their id."""
+        self._last_id += 1
+        self._sent = {
+            key: kept
+            for key, kept in self._sent.items()
+            if key in self._playing or key > self._last_id - REMEMBERED_FILTERS
+        } | {self._last_id: coefficients}
+        return self._last_id
+
+    async def open(self, setup: Setup, last_speed: float) -> bool:
+        """Have the estimator built where it is not, and return whether it is ready."""
+        if self._worker.is_dead:
+            self._take_seat()
+        if self._opened_for != setup.estimation and (not self._last_call or self._last_call.done()):
+            self._opened_for = setup.estimation
+            call = Open(self._shape, setup.observed, setup.settings, last_speed)
+            self._last_call = self._worker.call(self._stream, call)
+        if self._last_call and not self._last_call.done():
+            await asyncio.wait([self._last_call], timeout=_OPENING_SECONDS)
+        if not (self._last_call and self._last_call.done()):
+            return False
+        _checked(self._last_call.result())
+        return not self._worker.is_dead and self._opened_for == setup.estimation
+
+    async def step(
+        self, frame: Frame, setup: Setup, standing: Callable[[], Standing], last_speed: float
+    ) -> Step:
+        """Answer a frame, if only by holding `last_speed`.
+
+        Raises:
+            ProtocolError: the frame does not fit this stream.
+        """
+        check_frame(frame, self._shape, self._last_id)
+        self._playing = {frame.filter, *(switch.filter for switch in frame.switches)}
+        if not await self.open(setup, last_speed):
+            return Step(Estimate(last_speed, hold=Hold.STARTING))
+        worker = self._worker
+        if not await self._take_place():
+            return Step(Estimate(last_speed, hold=Hold.BUSY))
+        offers = {key: kept for key, kept in self._sent.items() if key > self._offered}
+        self._offered = self._last_id
+        answer = self._last_call = worker.call(self._stream, Answer(frame, standing(), offers))
+        answer.add_done_callback(lambda _: worker.places.release())
+        await asyncio.wait([answer], timeout=_HUNG_SECONDS)
+        if not answer.done():
+            worker.end()
+        step = _checked(answer.result())
+        return step if isinstance(step, Step) else Step(Estimate(last_speed, hold=Hold.STARTING))
+
+    def close(self) -> None:
+        worker, stream = self._worker, self._stream
+        worker.streams.discard(stream)
+        worker.turns.leave(stream)
+        if self._last_call:
+            self._last_call.add_done_callback(lambda _: worker.call(stream, Close()))
+
+    async def _take_place(self) -> bool:
+        if not self._worker.turns.may_go(self._stream, time.monotonic()):
+            return False
+        try:
+            async with asyncio.timeout(_WAIT_SECONDS):
+                return await self._worker.places.acquire()
+        except TimeoutError:
+            self._worker.turns.rest(self._stream, time.monotonic())
+            return False
+
+
+def _checked(result: object) -> object:
+    if isinstance(result, Failure):
+        raise RuntimeError(f"the control loop failed in its worker:\n{result.traceback}")
+    return result
