@@ -1,4 +1,5 @@
 import os
+import tempfile
 
 # Tests run two at a time; BLAS threads on top of that only fight for the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -7,11 +8,20 @@ import pytest
 from hypothesis import settings
 
 from tests.harness import Api
+from zonelock.lab.scenes import SHARED_FOLDER
 from zonelock.lab.service import LocalService
 from zonelock_common.service import room_path
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # The workers and their children inherit it, and so simulate each room once.
+    if SHARED_FOLDER not in os.environ:
+        folder = tempfile.TemporaryDirectory(prefix="zonelock-rooms-")
+        config.add_cleanup(folder.cleanup)
+        os.environ[SHARED_FOLDER] = folder.name
 
 
 @pytest.fixture(scope="session")
