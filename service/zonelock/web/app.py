@@ -61,13 +61,13 @@ class _Static(StaticFiles):
         return response
 
 
-def create_app(store: Store, access: Access, memory: int) -> FastAPI:
+def create_app(store: Store, access: Access, memory: int, workers: int | None = None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         shutil.rmtree(store.scratch, ignore_errors=True)
         app.state.uploads = asyncio.Semaphore(limits.UPLOADS_AT_ONCE)
         app.state.unpacking = asyncio.Semaphore(2)
-        registry = app.state.registry = Registry(store, memory)
+        registry = app.state.registry = Registry(store, memory, workers)
         app.state.editor = Editor(registry)
         await registry.open()
         yield

@@ -40,8 +40,8 @@ _MOST_CORES = 8
 
 
 class Registry:
-    def __init__(self, store: Store, memory: int) -> None:
-        cores = min(usable_cores(), _MOST_CORES)
+    def __init__(self, store: Store, memory: int, workers: int | None) -> None:
+        cores = workers or min(usable_cores(), _MOST_CORES)
         self.store = store
         self.metrics = Metrics(self._readings, store.directory)
         self.queue = DesignQueue(cores, DesignProcess)

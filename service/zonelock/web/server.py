@@ -13,6 +13,7 @@ import uvicorn
 from threadpoolctl import threadpool_limits
 
 from zonelock.errors import InputError
+from zonelock.rooms import limits
 from zonelock.rooms.store import Store
 from zonelock.web.access import Access, is_loopback, kept_token
 from zonelock.web.app import create_app
@@ -34,8 +35,11 @@ def serve(
     origins: tuple[str, ...],
     memory: int,
     announce: Callable[[str], None],
+    workers: int | None = None,
 ) -> None:
     """Serve. `announce` gets the lines that the operator must see, the address last."""
+    if workers is not None and not 1 <= workers <= limits.ROOMS:
+        raise InputError(f"--workers is {workers}, expected 1 to {limits.ROOMS}")
     prepare_workers()
     threadpool_limits(1)
     # The event loop would otherwise wait 5 ms, again and again, for a thread that reads an upload.
@@ -47,7 +51,7 @@ def serve(
             token = kept_token(data_dir)
             announce(f"The token, kept in {data_dir / 'token'}, is: {token}")
         config = uvicorn.Config(
-            create_app(store, Access(token, origins), memory),
+            create_app(store, Access(token, origins), memory, workers),
             log_config=None,
             access_log=False,
             server_header=False,
