@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/pytest --quiet
 
-.PHONY: install demo test test-audio test-browser test-soak test-install lint
+.PHONY: install demo test test-slow test-audio test-browser test-soak test-install lint
 
 install: $(VENV)/.installed
 
@@ -12,7 +12,10 @@ demo: $(VENV)/.installed
 	$(BIN)/zonelock demo
 
 test: $(VENV)/.tests
-	$(PYTEST) -n 2 --dist worksteal -m "not (browser or soak or install)"
+	$(PYTEST) -n 2 --dist worksteal -m "not (browser or soak or install or slow)"
+
+test-slow: $(VENV)/.tests
+	$(PYTEST) -n 2 --dist worksteal -m "slow and not (audio or browser or soak or install)"
 
 # Needs JACK and PortAudio: apt install jackd2 libportaudio2
 test-audio: $(VENV)/.tests
