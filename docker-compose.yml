@@ -1,5 +1,3 @@
-name: zonelock
-
 x-common: &common
   init: true
   cap_drop: [ALL]
@@ -42,5 +40,9 @@ services:
     network_mode: none
 
 volumes:
+  # Named in full, so that they do not depend on the name of the checkout's folder. A top-level
+  # `name` would do that too, but docker-compose 1.29 refuses it.
   data:
+    name: ${ZONELOCK_VOLUMES:-zonelock}_data
   filters:
+    name: ${ZONELOCK_VOLUMES:-zonelock}_filters
