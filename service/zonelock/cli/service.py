@@ -39,6 +39,12 @@ def add_commands(commands: Commands) -> None:
         metavar="MIB",
         help="what all rooms together may hold (default: %(default)s)",
     )
+    command.add_argument(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="processes that answer frames (default: one for each usable core, at most 8)",
+    )
 
     command = add_command(commands, "upload", upload)
     command.add_argument("file", type=Path, help="impulse responses: a file, or a folder")
@@ -56,6 +62,8 @@ def serve(flags: argparse.Namespace) -> None:
     """Run the service."""
     from zonelock.web import server
 
+    if flags.workers is not None and flags.workers < 1:
+        raise InputError(f"--workers is {flags.workers}, expected 1 or more")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     server.serve(
         host=flags.host,
@@ -64,6 +72,7 @@ def serve(flags: argparse.Namespace) -> None:
         token=os.environ.get("ZONELOCK_TOKEN", "").strip() or None,
         origins=tuple(origin.rstrip("/") for origin in flags.allow_origin),
         memory=flags.memory * limits.MEBIBYTE,
+        workers=flags.workers,
         announce=say,
     )
 
