@@ -268,7 +268,10 @@ def test_refusals_name_their_cause(read, message):
 def suggested_layout(read, data):
     with pytest.raises(ZonelockError, match="The file holds") as refusal:
         read(data)
-    return json.loads(re.search(r"measured: (\{.*\})", str(refusal.value))[1])
+    layout = json.loads(re.search(r"measured: (\{.*\})", str(refusal.value))[1])
+    with pytest.raises(ZonelockError, match=r"temperature is .* a placeholder"):
+        read(data, **layout)
+    return layout | {"temperature": 20} | ({"sample_rate": 8000} if "sample_rate" in layout else {})
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,8 @@ def sound_speed(temperature: float, humidity: float = DEFAULT_HUMIDITY) -> float
     coldest, hottest = TEMPERATURE_RANGE
     if not coldest <= temperature <= hottest:
         raise InputError(
-            f"temperature is {temperature:g}, expected {coldest:g} to {hottest:g}; give it in °C"
+            f"temperature is {temperature:g}, expected {coldest:g} to {hottest:g}; "
+            f"{unit_hint(temperature)}"
         )
     if not 0 <= humidity <= 100:
         raise InputError(f"humidity is {humidity:g}, expected 0 to 100; give it in percent")
@@ -37,6 +38,15 @@ def sound_speed(temperature: float, humidity: float = DEFAULT_HUMIDITY) -> float
         + 29.179762 * carbon**2
         + 0.000486 * water * p * carbon
     )
+
+
+def unit_hint(temperature: float) -> str:
+    """The cure for a temperature that is too high to be in °C."""
+    if 45 < temperature <= 130:
+        return f"give it in °C, which is {(temperature - 32) / 1.8:.1f} if that was Fahrenheit"
+    if 220 <= temperature <= 350:
+        return f"give it in °C, which is {temperature - 273.15:.1f} if that was kelvin"
+    return "give it in °C"
 
 
 def air_temperature(speed: float, humidity: float = DEFAULT_HUMIDITY) -> float:

@@ -7,12 +7,16 @@ from numpy.typing import NDArray
 
 from zonelock.acoustics.air import air_temperature
 from zonelock.acoustics.arrays import FloatArray
+from zonelock.rooms.alignment import alignment_warnings
 from zonelock.rooms.responses import RoomResponses
 
 # m/s: the defaults of speed_min and speed_max.
 DEFAULT_SPEED_RANGE = (326.0, 360.0)
 # °C. Nobody measures for long in hotter air, while 45 to 80 °F is any ordinary room.
 _HOTTEST_ROOM = 45.0
+_MEASURED_AT = "the room was measured at"
+# Between the loudest paths of two zones. 5 cm against 5 m is 40; counts against fractions, 90.
+_OTHER_SCALE_DB = 45.0
 _DEAD_DB = 50.0
 _POOR_SNR_DB = 40.0
 _FEWEST_TO_COMPARE = 3
@@ -31,7 +35,7 @@ def speed_range_warnings(room: RoomResponses, speed_min: float, speed_max: float
             "or else widen speed_min and speed_max"
         )
     return [
-        f"the room was measured at {room.sound_speed:.1f} m/s, a temperature of {celsius:.1f} °C, "
+        f"{_MEASURED_AT} {room.sound_speed:.1f} m/s, a temperature of {celsius:.1f} °C, "
         f"outside the search range of {speed_min:g} to {speed_max:g} m/s; {cure}"
     ]
 
@@ -50,11 +54,15 @@ def with_warnings(room: RoomResponses) -> RoomResponses:
 
 def response_warnings(room: RoomResponses) -> list[str]:
     """The warnings that no setting changes. Finding them reads every sample."""
-    warnings = list(room.warnings)
+    # A room from `with_warnings` may have been judged by another range.
+    warnings = [warning for warning in room.warnings if not warning.startswith(_MEASURED_AT)]
     if room.observation is None:
         warnings.append("there is no observation microphone, so the speed cannot be tracked")
     # The observation microphone may be one of a zone's, and must not count twice.
     warnings += _tampering(list((room.listening_zones or room.zones).values()), room.sample_rate)
+    if not any("peak-aligned one by one" in warning for warning in warnings):
+        warnings += alignment_warnings(room.zones)
+    warnings += _other_scales(room.listening_zones)
     for name, responses in room.zones.items():
         peaks = _peaks(responses)
         dead = peaks <= peaks.max() * 10 ** (-_DEAD_DB / 20)
@@ -74,6 +82,17 @@ def response_warnings(room: RoomResponses) -> list[str]:
 def _peaks(responses: FloatArray) -> FloatArray:
     peaks: FloatArray = np.maximum(responses.max(axis=2), -responses.min(axis=2))
     return peaks
+
+
+def _other_scales(zones: dict[str, FloatArray]) -> list[str]:
+    levels = {name: 20 * np.log10(_peaks(zone).max()) for name, zone in zones.items()}
+    names = sorted(levels, key=levels.__getitem__)
+    if not names or (gap := levels[names[-1]] - levels[names[0]]) < _OTHER_SCALE_DB:
+        return []
+    return [
+        f"{names[-1]} is {gap:.0f} dB louder than {names[0]}, which makes the predicted contrast "
+        "false if they are on different scales; save every zone with one gain and in one unit"
+    ]
 
 
 def _tampering(zones: list[FloatArray], sample_rate: int) -> list[str]:

@@ -9,6 +9,9 @@ UPLOAD_BYTES = 512 * MEBIBYTE
 UNPACKED_BYTES = 1024 * MEBIBYTE
 # All of a room's responses together, held as float64.
 RESPONSE_BYTES = 768 * MEBIBYTE
+FILES = 50_000
+# Files, the arrays in them, and the cells and fields of those, all together.
+FILES_AND_ARRAYS = 200_000
 SPEAKERS = 128
 ZONES = 8
 ZONE_NAME_CHARACTERS = 64

@@ -46,9 +46,11 @@ class RoomResponses:
         self._check_scalars()
         self._check_names()
         zones = self.zones
-        for name, responses in zones.items():
-            _check_zone(name, responses, zones)
+        check_shapes(zones)
         taps = max(responses.shape[2] for responses in zones.values())
+        limits.require_at_most(
+            "the number of taps", taps, limits.RESPONSE_TAPS, "trim them in layout"
+        )
         paths = sum(responses.shape[0] * responses.shape[1] for responses in zones.values())
         limits.require_memory(
             "the responses", 8 * paths * taps, limits.RESPONSE_BYTES, "trim or resample in layout"
@@ -103,13 +105,7 @@ class RoomResponses:
             raise InputError("no impulse responses: expected bright, dark and observation")
 
     def _check_scalars(self) -> None:
-        lowest, highest = limits.SAMPLE_RATES
-        if not lowest <= self.sample_rate <= highest or self.sample_rate % 1:
-            raise InputError(
-                f"sample_rate is {self.sample_rate:g}, expected a whole number of Hz "
-                f"from {lowest} to {highest}"
-            )
-        object.__setattr__(self, "sample_rate", int(self.sample_rate))
+        object.__setattr__(self, "sample_rate", checked_sample_rate(self.sample_rate))
         slowest, fastest = limits.SPEEDS
         if not slowest <= self.sound_speed <= fastest:
             cure = (
@@ -150,7 +146,22 @@ def check_zone_names(zones: Iterable[str]) -> None:
     listed = ", ".join(names[: 2 * limits.ZONES])
     limits.require_at_most("the number of zones", len(names), limits.ZONES, f"keep fewer: {listed}")
     if len(names) < 2:
-        raise InputError(f"{listed} is the only zone, expected 2 to {limits.ZONES}; add another")
+        found = f"{listed} is the only zone" if names else "there are no zones"
+        raise InputError(f"{found}, expected 2 to {limits.ZONES}; add another")
+
+
+def check_shapes(zones: dict[str, FloatArray]) -> None:
+    for name, responses in zones.items():
+        _check_zone(name, responses, zones)
+
+
+def checked_sample_rate(rate: float) -> int:
+    lowest, highest = limits.SAMPLE_RATES
+    if not lowest <= rate <= highest or rate % 1:
+        raise InputError(
+            f"sample_rate is {rate:g}, expected a whole number of Hz from {lowest} to {highest}"
+        )
+    return int(rate)
 
 
 def _check_zone(name: str, responses: FloatArray, zones: dict[str, FloatArray]) -> None:
@@ -162,7 +173,7 @@ def _check_zone(name: str, responses: FloatArray, zones: dict[str, FloatArray]) 
         )
     axes = "if its axes are in another order, set them in layout"
     first_name, first = next(iter(zones.items()))
-    microphones, speakers, taps = responses.shape
+    microphones, speakers, _ = responses.shape
     if speakers != first.shape[1]:
         raise InputError(
             f"{name} has {speakers} loudspeakers but {first_name} has {first.shape[1]}; {axes}"
@@ -170,7 +181,6 @@ def _check_zone(name: str, responses: FloatArray, zones: dict[str, FloatArray]) 
     most = limits.OBSERVATION_MICROPHONES if name == "observation" else limits.ZONE_MICROPHONES
     limits.require_at_most(f"the number of {name} microphones", microphones, most, axes)
     limits.require_at_most("the number of loudspeakers", speakers, limits.SPEAKERS, axes)
-    limits.require_at_most("the number of taps", taps, limits.RESPONSE_TAPS, "trim them in layout")
 
 
 def _check_values(name: str, responses: FloatArray) -> None:

@@ -1,130 +1,126 @@
 """From a file's contents and a layout to a room."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import soxr
+from numpy.typing import NDArray
 
-from zonelock.acoustics.air import DEFAULT_HUMIDITY, sound_speed
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.errors import InputError
 from zonelock.rooms import limits
-from zonelock.rooms.formats.contents import Contents
+from zonelock.rooms.alignment import alignment_warnings
+from zonelock.rooms.formats.account import printable
+from zonelock.rooms.formats.axes import arranged, find_axes
+from zonelock.rooms.formats.contents import Contents, require_unpacked
 from zonelock.rooms.formats.layout import Layout
-from zonelock.rooms.formats.zones import AmbiguityError, pick_zones, suggest_layout
-from zonelock.rooms.responses import RoomResponses
-
-_SCALAR_NAMES = {
-    "sample_rate": ("samplerate", "samplingrate", "fs"),
-    "sound_speed": ("soundspeed", "speedofsound"),
-    "temperature": ("temperature",),
-    "humidity": ("humidity",),
-}
-_AGREEMENT = 1.5
+from zonelock.rooms.formats.levels import Arrays, without_integer_scales
+from zonelock.rooms.formats.scalars import find_air, find_sample_rate
+from zonelock.rooms.formats.suggestion import suggest_layout
+from zonelock.rooms.formats.zones import AmbiguityError, Choice, choose_zones
+from zonelock.rooms.responses import RoomResponses, check_shapes, zone_fields
 
 
 def assemble(contents: Contents, layout: Layout) -> RoomResponses:
-    humidity = layout.humidity if layout.humidity is not None else _scalar(contents, "humidity")
-    humidity = DEFAULT_HUMIDITY if humidity is None else humidity
-    rate, speed = _sample_rate(contents, layout), _sound_speed(contents, layout, humidity)
-    missing = {"sample_rate": 48_000} if rate is None else {}
-    missing |= {"temperature": 20} if speed is None else {}
     try:
-        zones = pick_zones(contents, layout)
+        choice = choose_zones(contents, layout)
+        used = contents.using(choice.variables)
+        chosen = [used.variables[name] for name in choice.variables]
+        require_unpacked(sum(variable.size * variable.item_bytes for variable in chosen))
+        axes = {
+            zone: find_axes(name, used.variables[name], selection.axes or layout.axes, used)
+            for zone, selection in choice.selections.items()
+            if (name := selection.variable) is not None and not selection.zone
+        }
     except AmbiguityError as error:
-        example = suggest_layout(contents, missing, layout)
         raise InputError(
-            f"{contents.refusal(str(error))}. Check this layout against how you measured: {example}"
+            f"{contents.refusal(f'{error}{contents.hint}')}. Check this layout against how you "
+            f"measured: {suggest_layout(contents, layout)}"
         ) from error
-    if rate is None:
-        raise InputError('sample_rate is missing; give it in layout, as in {"sample_rate": 48000}')
-    if speed is None:
-        raise InputError(
-            "the reference speed is missing; give the sound_speed or temperature at the time of "
-            'measuring in layout, as in {"temperature": 20}'
-        )
+    rate, (speed, humidity) = find_sample_rate(used, layout), find_air(used, layout)
+    zones = _zones(used, choice, axes, layout)
+    check_shapes(zones)
     zones = {zone: _trimmed(array, layout) for zone, array in zones.items()}
-    room = RoomResponses(
-        bright=zones.get("bright"),
-        dark=zones.get("dark"),
-        observation=zones.get("observation"),
-        sample_rate=round(rate) if abs(rate - np.rint(rate)) < 1e-3 else rate,  # type: ignore[arg-type]
+    if layout.resample and round(layout.resample) != rate:
+        zones, rate = _resampled(zones, rate, round(layout.resample)), round(layout.resample)
+    return RoomResponses(
+        **zone_fields(zones),
+        sample_rate=rate,
         sound_speed=speed,
         humidity=humidity,
-        warnings=tuple(contents.warnings),
+        warnings=_lines(used.warnings + choice.warnings),
+        speaker_sources=_speaker_sources(used, choice, layout),
+        notes=_lines(used.notes),
     )
-    return _resampled(room, round(layout.resample)) if layout.resample else room
 
 
-def _scalar(contents: Contents, name: str) -> float | None:
-    """A number under one of its usual names, at the top of the file or in a struct."""
-    values: dict[float, str] = {}
-    for key, variable in contents.variables.items():
-        if key.lower().rpartition(".")[2].replace("_", "") not in _SCALAR_NAMES[name]:
-            continue
-        if variable.size != 1 or variable.load is None:
-            raise InputError(
-                f"{key} is {variable.shape} {variable.kind}, expected one number; "
-                f"give {name} in layout"
-            )
-        value = float(variable.load().item())
-        if not np.isfinite(value):
-            raise InputError(f"{key} is {value}, expected a number; give {name} in layout")
-        values[value] = key
-    if len(values) > 1:
-        found = ", ".join(f"{key} is {value:g}" for value, key in values.items())
-        raise InputError(f"the file has mixed values for {name} ({found}); give one in layout")
-    return next(iter(values), None)
+def _lines(lines: list[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(printable, lines)))
 
 
-def _sample_rate(contents: Contents, layout: Layout) -> float | None:
-    if contents.sample_rate is None:
-        return layout.sample_rate or _scalar(contents, "sample_rate")
-    if not np.isfinite(contents.sample_rate) or layout.sample_rate not in (
-        None,
-        contents.sample_rate,
-    ):
+def _zones(contents: Contents, choice: Choice, axes: dict[str, str], layout: Layout) -> Arrays:
+    loaded = {name: contents.variables[name].array() for name in choice.variables}
+    loaded = without_integer_scales(loaded, contents)
+    zones: Arrays = {}
+    # Variables of which only some microphones are used.
+    sampled: Arrays = {}
+    for zone, selection in choice.selections.items():
+        name = selection.variable or ""
+        if selection.zone:
+            array = zones[selection.zone]
+        else:
+            array = arranged(loaded[name], axes[zone])
+            array = _chosen(array, 1, layout.speakers, f"{name}'s loudspeakers")
+            if selection.microphones:
+                sampled[name] = array
+        zones[zone] = _chosen(array, 0, selection.microphones, f"{zone}'s microphones")
+    # The channel on which the files were aligned may be one that no zone uses.
+    if sampled and not alignment_warnings(zones):
+        contents.warnings += alignment_warnings(sampled)
+    return zones
+
+
+def _chosen(array: NDArray[Any], axis: int, indices: list[int] | None, what: str) -> NDArray[Any]:
+    if indices is None:
+        return array
+    if max(indices) >= array.shape[axis] or len(set(indices)) < len(indices):
         raise InputError(
-            f"the file is at {contents.sample_rate:g} Hz, which sample_rate in layout cannot "
-            "change; to convert it, use resample"
+            f"layout: {what} are numbered 0 to {array.shape[axis] - 1}; use each at most once"
         )
-    return contents.sample_rate
+    return array.take(indices, axis=axis)
 
 
-def _sound_speed(contents: Contents, layout: Layout, humidity: float) -> float | None:
-    speed, temperature = layout.sound_speed, layout.temperature
-    if speed is None and temperature is None:
-        speed, temperature = _scalar(contents, "sound_speed"), _scalar(contents, "temperature")
-    if temperature is None:
-        return speed
-    implied = sound_speed(temperature, humidity)
-    if speed is not None and abs(speed - implied) > _AGREEMENT:
-        contents.warnings.append(
-            f"sound_speed {speed:g} was used, but the file's temperature implies {implied:.1f} m/s"
-        )
-    return implied if speed is None else speed
+def _speaker_sources(contents: Contents, choice: Choice, layout: Layout) -> tuple[str, ...]:
+    sources = contents.variables[choice.variables[0]].speakers
+    if layout.speakers is None:
+        return sources
+    return tuple(sources[n] if sources else f"the file's loudspeaker {n}" for n in layout.speakers)
 
 
-def _trimmed(array: FloatArray, layout: Layout) -> FloatArray:
+def _trimmed(array: NDArray[Any], layout: Layout) -> NDArray[Any]:
     kept = array[..., layout.trim_start :][..., : layout.trim_length]
     if array.size and not kept.size:
         raise InputError(f"layout: trimming leaves nothing of the {array.shape[-1]} taps")
     return kept
 
 
-def _resampled(room: RoomResponses, rate: int) -> RoomResponses:
-    if rate == room.sample_rate:
-        return room
-    ratio = room.sample_rate / rate
-    needed = round(sum(zone.nbytes for zone in room.zones.values()) / ratio)
+def _resampled(zones: Arrays, rate: int, new_rate: int) -> Arrays:
+    """A microphone at a time, so that only the result has to fit the limit."""
+    ratio = rate / new_rate
+    taps = max(array.shape[2] for array in zones.values())
+    paths = sum(array.shape[0] * array.shape[1] for array in zones.values())
     limits.require_memory(
-        "the responses", needed, limits.RESPONSE_BYTES, "resample to a lower rate"
+        "the responses",
+        round(8 * paths * taps / ratio),
+        limits.RESPONSE_BYTES,
+        "trim them, or resample to a lower rate",
     )
 
-    def convert(array: FloatArray) -> FloatArray:
-        columns = np.ascontiguousarray(array.reshape(-1, array.shape[2]).T)
+    def convert(rows: NDArray[Any]) -> FloatArray:
+        columns = np.zeros((taps, len(rows)))
+        columns[: rows.shape[1]] = rows.T
         # The factor keeps each path's gain, since there are now more or fewer taps to sum.
-        converted: FloatArray = ratio * soxr.resample(columns, room.sample_rate, rate, "VHQ")
-        return converted.T.reshape(*array.shape[:2], len(converted))
+        converted: FloatArray = ratio * soxr.resample(columns, rate, new_rate, "VHQ")
+        return converted.T
 
-    return replace(room.map(convert), sample_rate=rate)
+    return {zone: np.stack([convert(rows) for rows in array]) for zone, array in zones.items()}

@@ -1,176 +1,118 @@
-"""A zip or folder of recordings, gathered into arrays with their timing and levels intact."""
+"""Many files of responses, sorted into groups by their names. Only groups in use are loaded."""
 
-import itertools
-import math
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
-import numpy as np
+from numpy.typing import NDArray
 
 from zonelock.errors import InputError
-from zonelock.rooms.formats.contents import Contents, Variable, place
-from zonelock.rooms.formats.names import ONLY_GROUP, Label, label, natural_order, zone_named
-from zonelock.rooms.formats.recordings import Recording, is_rew_export, read_recording
+from zonelock.rooms.formats.account import is_cut, passed_over, some
+from zonelock.rooms.formats.contents import Contents, Variable
+from zonelock.rooms.formats.gather import Group, gather
+from zonelock.rooms.formats.groups import Labels, find_stimuli, regroup
+from zonelock.rooms.formats.names import ONLY_GROUP, Label, words, zone_folder
+from zonelock.rooms.formats.recordings import Recording
 
-# Reads a file's first bytes, or with -1 all of them.
-Opener = Callable[[int], bytes]
+# A file that cannot be read matters only if its group is used.
+Files = dict[str, Recording | InputError]
 
-_AUDIO_SUFFIXES = (".wav", ".wave", ".flac", ".rf64", ".w64", ".aif", ".aiff")
-_ARRIVAL_LEVEL = 10 ** (-30 / 20)
-_PRE_ROLL_SECONDS = 0.02
-
-
-def is_stray(name: str) -> bool:
-    """Whether an operating system, not the user, put this file there."""
-    parts = name.replace("\\", "/").split("/")
-    return any(
-        part.upper() == "__MACOSX" or (part[:1] == "." and part.strip(".")) for part in parts
-    )
+_TEST_SIGNAL = "the name or the sample rate suggests a test signal"
 
 
-def single_contents(name: str, data: bytes) -> Contents:
+def single_contents(name: str, recording: Recording) -> Contents:
     """One file: one loudspeaker, with a microphone on each channel."""
-    return _gather({name: read_recording(name, data, 0)}, {name: Label(ONLY_GROUP, "0", "")})
+    return Collector({name: recording}, {name: Label(ONLY_GROUP, "0", "", ONLY_GROUP)}).contents()
 
 
-def collection_contents(files: dict[str, Opener], pattern: str | None) -> Contents:
-    names = sorted(
-        name
-        for name, read in files.items()
-        if not is_stray(name)
-        and (
-            name.lower().endswith(_AUDIO_SUFFIXES)
-            or (name.lower().endswith(".txt") and is_rew_export(read(4096)))
+class Collector:
+    """Lists a variable for each group, and accounts for every file once the zones are chosen.
+
+    Args:
+        labels: of the files whose names say which path they hold.
+        asked_for: the variables that the layout names.
+    """
+
+    def __init__(self, files: Files, labels: Labels, asked_for: Collection[str] = ()) -> None:
+        self._files = files
+        rates = {n: found.sample_rate for n, found in files.items() if isinstance(found, Recording)}
+        stimuli = find_stimuli(files, labels)
+        votes = Counter(rates[name] for name in labels if name in rates and name not in stimuli)
+        usual = [rate for rate, _ in votes.most_common(1)]
+        odd_rates = {name for name, rate in rates.items() if rate not in usual}
+        vague = {name for name in files if name not in labels or labels[name].is_bare}
+        self._signals = stimuli | (odd_rates & vague)
+        self._labels = regroup(labels, self._signals, asked_for)
+        self._moved = [n for n in labels if _has_lost_suffix(labels[n], self._labels[n])]
+        members: dict[str, Labels] = defaultdict(dict)
+        for name, found in self._labels.items():
+            members[found.group][name] = found
+        self.groups = {name: Group(name, each, files) for name, each in members.items()}
+        real = [each for each in self.groups.values() if not self._is_signal(each)]
+        self._most_speakers = max((len(each.speakers) for each in real), default=0)
+
+    def contents(self) -> Contents:
+        variables = {name: self._variable(group) for name, group in self.groups.items()}
+        has_rates = any(getattr(file, "sample_rate", None) for file in self._files.values())
+        return Contents(variables, has_sample_rates=has_rates, narrow=self._narrow)
+
+    def _variable(self, group: Group) -> Variable:
+        zones = {zone_folder(name) for name in group.labels}
+        return replace(
+            group.outline(),
+            load=partial(self._load_alone, group.name),
+            is_aside=self._is_signal(group) or self._is_left_over(group),
+            zone=zones.pop() if len(zones) == 1 and "zone_" in group.name else None,
         )
-    )
-    if not names:
-        held = ", ".join([name for name in files if not is_stray(name)][:20]) or "nothing"
-        raise InputError(f"found no WAV, FLAC or REW impulse response exports, only: {held}")
-    labels = {name: found for name in names if (found := label(name, pattern))}
-    if not labels and len(names) == 1:
-        return single_contents(names[0], files[names[0]](-1))
-    if not labels:
-        raise InputError(
-            f"the names ({', '.join(names[:8])}) do not say which loudspeaker is which; name them "
-            'like bright/speaker1_mic1.wav, or give a layout such as {"pattern": '
-            '"{group}/{speaker}_{microphone}"}'
-        )
-    recordings: dict[str, Recording] = {}
-    taken = 0
-    for name in labels:
-        recordings[name] = read_recording(name, files[name](-1), taken)
-        taken += recordings[name].samples.nbytes
-    contents = _gather(recordings, _without_common_folder(labels))
-    if unused := [name for name in names if name not in labels]:
-        contents.warnings.append(
-            f"left out, as their names give no loudspeaker: {', '.join(unused[:8])}"
-        )
-    return contents
+
+    def _load_alone(self, name: str) -> NDArray[Any]:
+        return gather([self.groups[name]]).variables[name].array()
+
+    def _is_signal(self, group: Group) -> bool:
+        return self._signals.issuperset(group.labels)
+
+    def _is_left_over(self, group: Group) -> bool:
+        """Whether it lacks loudspeakers, or repeats paths of the group without its suffix."""
+        family = next(iter(group.labels.values())).family
+        is_repeat = family != group.name and family in self.groups
+        return is_repeat or 0 < len(group.speakers) < self._most_speakers
+
+    def _narrow(self, names: list[str]) -> Contents:
+        used = [self.groups[name] for name in names]
+        contents = gather(used)
+        if moved := [name for name in self._moved if self._labels[name].group in names]:
+            contents.notes.append(f"read by their numbers, whatever follows them: {some(moved)}")
+        unused = [name for name in self._files if name not in self._labels]
+        signals = [name for name in unused if name in self._signals]
+        _warn(contents, [n for n in unused if n not in signals], "their names give no loudspeaker")
+        for group in self.groups.values():
+            if group.name in names:
+                continue
+            if self._is_signal(group):
+                signals += group.labels
+            elif self._is_left_over(group) or any(_extends(group.name, name) for name in names):
+                reason = "they repeat paths or fit no zone; rename or remove them"
+                _warn(contents, list(group.labels), reason)
+            else:
+                contents.notes += passed_over(group.labels, "no zone uses their group")
+        contents.notes += passed_over(signals, _TEST_SIGNAL)
+        return contents
 
 
-def _without_common_folder(labels: dict[str, Label]) -> dict[str, Label]:
-    """Zipping a folder adds its name to every path, which must not change the groups' names."""
-    folders = zip(*(found.group.split("/")[:-1] for found in labels.values()), strict=False)
-    common = list(itertools.takewhile(lambda level: len(set(level)) == 1, folders))
-    return {
-        name: replace(found, group="/".join(found.group.split("/")[len(common) :]))
-        for name, found in labels.items()
-    }
+def _has_lost_suffix(before: Label, after: Label) -> bool:
+    return before.group.rpartition("/")[2] != after.group.rpartition("/")[2]
 
 
-def _gather(recordings: dict[str, Recording], labels: dict[str, Label]) -> Contents:
-    by_rate = {recording.sample_rate: name for name, recording in recordings.items()}
-    if len(by_rate) > 1:
-        examples = ", ".join(f"{name} at {rate:g} Hz" for rate, name in by_rate.items())
-        raise InputError(f"the files have mixed sample rates ({examples}); export them all at one")
-    contents = Contents(sample_rate=next(iter(by_rate)))
-    recordings = _on_one_scale(recordings, contents.warnings)
-    origin = _origin(list(recordings.values()))
-    # A stray take beside the zones' files adds no loudspeaker to them.
-    zoned = [found for found in labels.values() if zone_named(found.group)] or labels.values()
-    speakers = sorted({found.speaker for found in zoned}, key=natural_order)
-
-    groups: dict[str, dict[tuple[str, str], str]] = {}
-    for name, found in labels.items():
-        paths = groups.setdefault(found.group, {})
-        if (other := paths.setdefault((found.microphone, found.speaker), name)) != name:
-            raise InputError(f"{other} and {name} are the same path; keep one of them")
-    for group, paths in groups.items():
-        try:
-            contents.variables[group] = _array(group, paths, speakers, recordings, origin)
-        except _IncompleteError as error:
-            contents.variables[group] = _refusing(str(error), len(paths))
-    return contents
+def _extends(group: str, other: str) -> bool:
+    """Whether a group is named like another with more words, as `dark/redo` is like `dark`."""
+    return set(words(other)) < set(words(group))
 
 
-class _IncompleteError(InputError):
-    """A group lacks a path, which matters only if the group is used."""
-
-
-def _refusing(problem: str, files: int) -> Variable:
-    def load() -> np.ndarray:
-        raise InputError(problem)
-
-    return Variable((files,), "files, with a path missing", load, "MLK")
-
-
-def _array(
-    group: str,
-    paths: dict[tuple[str, str], str],
-    speakers: list[str],
-    recordings: dict[str, Recording],
-    origin: int,
-) -> Variable:
-    rows, starts = [], []
-    for microphone in sorted({microphone for microphone, _ in paths}, key=natural_order):
-        for speaker in speakers:
-            if (microphone, speaker) not in paths:
-                where = f" to microphone {microphone}" if microphone else ""
-                raise _IncompleteError(
-                    f"{group}: the path from loudspeaker {speaker}{where} is missing; add its file"
-                )
-        names = [paths[microphone, speaker] for speaker in speakers]
-        by_channels = {len(recordings[name].samples): name for name in names}
-        if len(by_channels) > 1:
-            examples = ", ".join(f"{name} has {count}" for count, name in by_channels.items())
-            raise _IncompleteError(
-                f"{group}: a path is missing, as the channels differ ({examples})"
-            )
-        for channel in range(next(iter(by_channels))):
-            rows += [recordings[name].samples[channel] for name in names]
-            starts += [recordings[name].start - origin for name in names]
-    placed = place(rows, starts)
-    return Variable.of(placed.reshape(-1, len(speakers), placed.shape[1]), "MLK")
-
-
-def _on_one_scale(recordings: dict[str, Recording], warnings: list[str]) -> dict[str, Recording]:
-    offsets = [found.offset_db for found in recordings.values() if found.offset_db is not None]
-    if 0 < len(offsets) < len(recordings):
-        warnings.append("REW exports and audio files are mixed; they may not share a time zero")
-    if not offsets or max(offsets) == min(offsets):
-        return recordings
-    warnings.append(
-        f"REW's data offsets differ by {max(offsets) - min(offsets):.1f} dB and were applied; "
-        "check that no measurement's level was shifted in REW"
-    )
-    return {
-        name: found
-        if found.offset_db is None
-        else replace(found, samples=found.samples * 10 ** ((found.offset_db - max(offsets)) / 20))
-        for name, found in recordings.items()
-    }
-
-
-def _origin(recordings: list[Recording]) -> int:
-    """The time that becomes sample 0: time zero, or earlier if sound arrives before it."""
-    arrival = math.inf
-    for recording in recordings:
-        level = np.abs(recording.samples).max(axis=0)
-        if level.any():
-            arrival = min(
-                arrival, recording.start + int(np.argmax(level >= _ARRIVAL_LEVEL * level.max()))
-            )
-    earliest = min(recording.start for recording in recordings)
-    if arrival >= 0 or earliest >= 0:
-        return 0
-    return math.floor(max(earliest + 1e-3, arrival - _PRE_ROLL_SECONDS * recordings[0].sample_rate))
+def _warn(contents: Contents, names: list[str], reason: str) -> None:
+    cause, _, cure = reason.partition(";")
+    if names:
+        contents.warnings.append(f"left out, as {cause}: {some(names)}{';' * bool(cure)}{cure}")
+    if is_cut(names):
+        contents.notes += passed_over(names, cause)

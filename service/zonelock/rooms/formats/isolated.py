@@ -25,7 +25,8 @@ _ADDRESS_SPACE = 5 * limits.UNPACKED_BYTES
 
 def read_upload(path: Path, layout: Layout) -> RoomResponses:
     """Read a file that lies in a scratch folder, which the caller then removes."""
-    if is_npz(path):
+    # NumPy's own arrays need none of those libraries, and a pattern can take long to match.
+    if is_npz(path) and not layout.pattern:
         return read_room(path, layout)
     result = path.with_name("result.npz")
     patience = _SECONDS + _SECONDS_PER_MEBIBYTE * path.stat().st_size / limits.MEBIBYTE

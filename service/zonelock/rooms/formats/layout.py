@@ -1,11 +1,16 @@
 """How to read a file that does not describe itself."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from zonelock.errors import InputError
 from zonelock.rooms import limits
-from zonelock.rooms.options import AS_NUMBER, AS_WORD, Index, Number, Options
+from zonelock.rooms.options import AS_NUMBER, Index, Number, Options
+from zonelock.rooms.responses import check_zone_names
+
+# What a suggested layout has for a value that only the user knows. It is refused if left in.
+PLACEHOLDERS = {"sample_rate": "<Hz>", "temperature": "<degrees Celsius>"}
 
 
 def _check_axes(axes: str) -> str:
@@ -24,11 +29,15 @@ class Selection(Options):
     """Where a zone's responses are. A string is short for `variable`, a list for `microphones`."""
 
     variable: str | None = Field(None, description="An array, or a group of files, by name")
-    zone: Annotated[Literal["bright", "dark"], AS_WORD] | None = Field(
-        None, description="Reuse that zone's responses"
-    )
+    zone: str | None = Field(None, description="Reuse that zone's responses")
     microphones: Indices | None = Field(None, description="Which of them, from 0; all by default")
     axes: Axes | None = Field(None, description="If they differ from the layout's")
+
+    @field_validator("zone")
+    @classmethod
+    def _as_built_in(cls, zone: str | None) -> str | None:
+        word = (zone or "").strip().lower()
+        return word if word in ("bright", "dark") else zone
 
     @model_validator(mode="before")
     @classmethod
@@ -50,6 +59,9 @@ class Layout(Options):
     axes: Axes | None = Field(None, description="Order of the arrays' axes, such as KLM")
     bright: Selection | None = Field(None, description="The bright zone's responses")
     dark: Selection | None = Field(None, description="The dark zone's responses")
+    zones: dict[str, Selection] | None = Field(
+        None, description="2 to 8 zones by name, in order, in place of bright and dark"
+    )
     observation: Selection | None = Field(None, description="The observation microphones'")
     speakers: Indices | None = Field(None, description="Which loudspeakers, and in what order")
     pattern: str | None = Field(
@@ -59,10 +71,41 @@ class Layout(Options):
     trim_length: Index | None = Field(None, description="Samples kept after that")
     resample: Rate | None = Field(None, description="Hz to convert to, after trimming")
 
+    @property
+    def variables(self) -> list[str]:
+        """The names by which it asks for arrays or groups of files."""
+        selections = (self.bright, self.dark, self.observation)
+        names = [each.variable for each in selections if each and each.variable]
+        return names + [each.variable or name for name, each in (self.zones or {}).items()]
+
+    @field_validator(*PLACEHOLDERS, mode="before")
+    @classmethod
+    def _refuse_placeholder(cls, value: Any) -> Any:
+        if value in PLACEHOLDERS.values():
+            raise ValueError("that is a placeholder; put your measurement's own value in its place")
+        return value
+
+    @field_validator("zones", mode="before")
+    @classmethod
+    def _expand_names(cls, value: Any) -> Any:
+        """A list of names is short for zones whose variables have those names."""
+        if not isinstance(value, list | tuple) or not all(isinstance(n, str) for n in value):
+            return value
+        if len(set(value)) < len(value):
+            raise ValueError("a zone is named twice")
+        return {name: {} for name in value}
+
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if self.sound_speed is not None and self.temperature is not None:
             raise ValueError("give sound_speed or temperature, not both")
-        if any(zone and zone.zone for zone in (self.bright, self.dark)):
+        if self.zones is not None:
+            if self.bright or self.dark:
+                raise ValueError("give zones, or bright and dark, not both")
+            try:
+                check_zone_names(self.zones)
+            except InputError as error:
+                raise ValueError(str(error)) from error
+        if any(z and z.zone for z in (self.bright, self.dark, *(self.zones or {}).values())):
             raise ValueError("only observation can take its microphones from a zone")
         return self

@@ -4,87 +4,157 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from zonelock.errors import InputError
+ONLY_GROUP = "responses"
+ZONE_PREFIX = "zone_"
+NUMBER = r"\d++(?:[.,]\d++)?+"
 
 _ZONE_WORDS = {
     "bright": ("bright", "brightzone", "bz"),
     "dark": ("dark", "darkzone", "dz"),
     "observation": ("observation", "obs"),
 }
-_SPEAKER = r"(?<![a-z])(?:loudspeaker|speaker|spkr?|source|src|ls|sp|l|s)[ _.-]?(\d+)"
-_MICROPHONE = r"(?<![a-z])(?:microphone|mic|position|pos|point|receiver|m|p)[ _.-]?(\d+)"
-_FIELD = r"\{(group|zone|speaker|microphone|mic)\}"
-ONLY_GROUP = "responses"
+# Spelled out, then abbreviated.
+_SPEAKER = ("loudspeaker|speaker|spkr?|source|src", "ls|sp|l|s")
+_MICROPHONE = ("microphone|mic|position|pos|point|receiver", "m|p")
+_STIMULUS = (
+    r"sweep|chirp|stimul|excitation|testsignal|calibrat|loopback"
+    r"|(?<![a-z])(?:ess|mls|noise|inverse|signal|tone)(?![a-z])"
+)
+_GEOMETRY = r"(?<![a-z])(?:pos|positions?|coords?|coordinates?|xyz|geometry)(?![a-z]|[ _.-]?\d)"
+# They stand for a number that was taken out of a name.
+_SPEAKER_MARK, _MICROPHONE_MARK = "\x01", "\x02"
+_SEPARATORS = "[ _.\x01\x02-]+"
 
 
 @dataclass(frozen=True)
 class Label:
-    """Files of one `group` make one array. Without a `microphone`, channels are microphones."""
+    """Files of one `group` make one array. A file's channels are what its name does not number.
+
+    Attributes:
+        family: the group without the words that follow the numbers, such as `redo`.
+        speaker_words: the words that may only describe the loudspeaker, such as `left`.
+        is_bare: the loudspeaker's number stood alone, with no word to say what it counts.
+    """
 
     group: str
     speaker: str
     microphone: str
+    family: str
+    speaker_words: frozenset[str] = frozenset()
+    is_bare: bool = False
 
 
 def zone_named(name: str) -> str | None:
-    """The zone that a variable or group is named after, if just one."""
-    words = set(re.findall(r"[a-z]+", name.lower()))
-    zones = [zone for zone, known in _ZONE_WORDS.items() if words & set(known)]
+    """Which of bright, dark and observation a variable or group is named after, if just one."""
+    found = set(re.findall(r"[a-z]+", name.lower()))
+    zones = [zone for zone, known in _ZONE_WORDS.items() if found & set(known)]
     return zones[0] if len(zones) == 1 else None
 
 
-def natural_order(text: str) -> list[tuple[int, str]]:
-    """Sorts speaker2 before speaker10."""
-    return [(len(part) if part.isdecimal() else 0, part) for part in re.split(r"(\d+)", text)]
+def prefixed_zone(name: str) -> str | None:
+    """NAME, for `zone_NAME` alone or at the end of a path."""
+    found = re.search(rf"(?is)(?:^|[./]){ZONE_PREFIX}(.*)", name)
+    return found[1] if found else None
 
 
-def label(path: str, pattern: str | None) -> Label | None:
-    """Return None for a name that does not say which loudspeaker it is."""
-    stem = _plain(path).rpartition(".")[0]
-    if pattern:
-        return _by_pattern(stem, _plain(pattern))
-    folder, _, name = stem.rpartition("/")
-    microphone, stem = _take_last(_MICROPHONE, stem)
-    speaker, stem = _take_last(_SPEAKER, stem)
-    if not speaker and not microphone and len(re.findall(r"\d+", name)) == 1:
-        speaker, stem = _take_last(r"(\d+)", f"{folder}/{name}")
-    return Label(_tidy(stem), speaker, microphone) if speaker else None
+def zone_folder(path: str) -> str | None:
+    """NAME as it is spelled, for a file in a folder `zone_NAME`."""
+    folders = unicodedata.normalize("NFC", path).replace("\\", "/").split("/")[:-1]
+    named = [folder for folder in folders if folder.lower().startswith(ZONE_PREFIX)]
+    return named[-1][len(ZONE_PREFIX) :] if named else None
 
 
-def _plain(name: str) -> str:
+def stimulus_words(path: str) -> set[str]:
+    """The words that suggest a test signal, or its raw recording, rather than a response."""
+    return set(re.findall(_STIMULUS, plain(path)))
+
+
+def suggests_no_responses(name: str) -> bool:
+    """Whether an array is named like a test signal or a list of positions."""
+    return bool(re.search(f"{_STIMULUS}|{_GEOMETRY}", plain(name).rpartition("/")[2]))
+
+
+def natural_order(text: str) -> list[tuple[float, str]]:
+    """Sorts speaker2 before speaker10, and pos1.25 before pos1.5."""
+    parts = re.split(f"({NUMBER})", text)
+    return [
+        (float(part.replace(",", ".")) if index % 2 else 0, part)
+        for index, part in enumerate(parts)
+    ]
+
+
+def label(path: str) -> Label | None:
+    """Return None for a name that numbers neither a loudspeaker nor a microphone."""
+    stem = re.sub("[\x01\x02]", "_", plain(path).rpartition(".")[0])
+    # A zone may be called `row 2` or `p1`, so its folder is searched only as a last resort.
+    folder = re.match(rf"(?:.*/)?{ZONE_PREFIX}[^/]*/", stem)
+    if folder and not zone_named(folder[0]):
+        found = _label(stem, folder.end())
+        if found and found.speaker:
+            return found
+    return _label(stem, 0)
+
+
+def plain(name: str) -> str:
     return unicodedata.normalize("NFC", name).lower().replace("\\", "/")
 
 
-def _tidy(group: str) -> str:
-    parts = (re.sub(r"[ _.-]+", "_", part).strip("_") for part in group.split("/"))
+def loosely(name: str) -> str:
+    """macOS writes an accent as a character of its own, and HDF5 joins names with a slash."""
+    return unicodedata.normalize("NFC", name).lower().replace("/", ".")
+
+
+def words(text: str) -> list[str]:
+    return [word for word in re.split(_SEPARATORS, text.replace("/", " ")) if word]
+
+
+def tidy(group: str, without: frozenset[str] = frozenset()) -> str:
+    parts = ("_".join(w for w in words(part) if w not in without) for part in group.split("/"))
     return "/".join(filter(None, parts)) or ONLY_GROUP
 
 
-def _number(text: str) -> str:
-    return re.sub(r"(?<!\d)0+(?=\d)", "", text)
+def without_zeros(text: str) -> str:
+    """speaker01 is speaker1, but pos1.05 is not pos1.5."""
+    return re.sub(NUMBER, lambda found: re.sub(r"^0+(?=\d)", "", found[0]).replace(",", "."), text)
 
 
-def _take_last(pattern: str, stem: str) -> tuple[str, str]:
-    found = list(re.finditer(pattern, stem))
+def _label(stem: str, start: int) -> Label | None:
+    microphone, rest = _take(_MICROPHONE, stem[start:], _MICROPHONE_MARK)
+    speaker, rest = _take(_SPEAKER, rest, _SPEAKER_MARK)
+    folder, slash, name = rest.rpartition("/")
+    numbers = re.findall(NUMBER, name)
+    is_bare = not speaker and not microphone and len(numbers) == 1
+    if is_bare:
+        speaker, rest = numbers[0], folder + slash + re.sub(NUMBER, _SPEAKER_MARK, name)
+    if not speaker and not microphone:
+        return None
+    stem = stem[:start] + rest
+    # In `48k` and `10s`, the number counts no loudspeaker.
+    has_unit = is_bare and re.search(f"{_SPEAKER_MARK}[a-z]", stem)
+    family = stem if has_unit else re.sub("[\x01\x02][^/]*", _zone_words, stem)
+    beside = re.search(f"{'' if is_bare else '[^/]*'}{_SPEAKER_MARK}[^/]*", stem)
+    described = words(beside[0]) if beside and not has_unit else []
+    return Label(
+        tidy(stem),
+        without_zeros(speaker),
+        without_zeros(microphone),
+        tidy(family),
+        frozenset(word for word in described if not zone_named(word)),
+        is_bare,
+    )
+
+
+def _zone_words(suffix: re.Match[str]) -> str:
+    return "".join(f"_{word}" for word in words(suffix[0]) if zone_named(word))
+
+
+def _take(keywords: tuple[str, str], stem: str, mark: str) -> tuple[str, str]:
+    """Take out the last number that follows a keyword."""
+    spelled, short = keywords
+    found = list(re.finditer(rf"(?<![a-z])(?:({spelled})|{short})[ _.-]?({NUMBER})", stem))
     if not found:
         return "", stem
-    return _number(found[-1][1]), f"{stem[: found[-1].start()]}_{stem[found[-1].end() :]}"
-
-
-def _by_pattern(stem: str, pattern: str) -> Label | None:
-    parts = re.split(_FIELD, re.sub(r"\.(wav|flac|txt)$", "", pattern))
-    fields = [{"zone": "group", "mic": "microphone"}.get(field, field) for field in parts[1::2]]
-    if "speaker" not in fields or len(set(fields)) < len(fields) or pattern.count("*") > 2:
-        raise InputError(
-            "layout: pattern needs {speaker}, and may have {microphone}, {group} and two *, as in "
-            "{group}/{speaker}_{microphone}"
-        )
-    literals = [re.escape(part).replace(r"\*", "[^/]*") for part in parts[::2]]
-    groups = [f"(?P<{field}>[^/]+?)" for field in fields] + [""]
-    expression = "".join(text + group for text, group in zip(literals, groups, strict=True))
-    match = re.fullmatch(f"(?:.*/)?{expression}", stem)
-    if not match:
-        return None
-    values = match.groupdict()
-    microphone = _number(values.get("microphone", ""))
-    return Label(_tidy(values.get("group", "")), _number(values["speaker"]), microphone)
+    # In `speaker5_ls1` and `speaker5_3s_48k`, what follows the loudspeaker only describes it.
+    last_name = stem.rfind("/", 0, found[-1].start())
+    taken = ([each for each in found if each[1] and each.start() > last_name] or found)[-1]
+    return taken[2], stem[: taken.start()] + mark + stem[taken.end() :]

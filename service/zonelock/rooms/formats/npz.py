@@ -1,40 +1,39 @@
-"""NumPy's .npz, the native format. Pickled arrays are listed but never loaded."""
+"""NumPy's .npy, and .npz, the native format. Pickled arrays are listed but never loaded."""
 
-import zipfile
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from zonelock.rooms.formats.contents import Contents, Variable, require_unpacked
+from zonelock.rooms.formats.contents import Budget, Contents, Variable
+from zonelock.rooms.formats.members import Member
+from zonelock.rooms.formats.names import ONLY_GROUP, ZONE_PREFIX
 from zonelock.rooms.responses import RoomResponses
 from zonelock_common.archives import pack_arrays
 
-ZONE_PREFIX = "zone_"
+NPY_MARK = b"\x93NUMPY"
 _TEXTS = ("speaker_sources", "notes")
 
 
-def npz_contents(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> Contents:
-    contents = Contents()
-    for member in members:
-        with archive.open(member) as file:
-            is_first = np.lib.format.read_magic(file) == (1, 0)
-            read = (
-                np.lib.format.read_array_header_1_0
-                if is_first
-                else np.lib.format.read_array_header_2_0
-            )
-            shape, _, dtype = read(file)
-        kind = "pickled objects, never loaded" if dtype.hasobject else dtype.name
-        load = partial(_load, archive, member) if dtype.kind in "fiu" else None
-        contents.variables[member.filename[: -len(".npy")]] = Variable(shape, kind, load)
-    require_unpacked(sum(8 * array.size for array in contents.variables.values() if array.load))
-    return contents
+def npy_contents(member: Member, budget: Budget) -> Contents:
+    with member.open() as file:
+        is_first = np.lib.format.read_magic(file) == (1, 0)
+        read = (
+            np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
+        )
+        shape, _, dtype = read(file)
+    kind = "pickled objects, never loaded" if dtype.hasobject else dtype.name
+    if dtype.kind not in "fiu":
+        return Contents({ONLY_GROUP: Variable(shape, kind)})
+    load = partial(_load, member, abs(math.prod(shape)) * dtype.itemsize, budget)
+    return Contents({ONLY_GROUP: Variable(shape, kind, load, item_bytes=dtype.itemsize)})
 
 
-def _load(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
-    with archive.open(member) as file:
+def _load(member: Member, size: int, budget: Budget) -> NDArray[Any]:
+    budget.spend(size)
+    with member.open() as file:
         return np.lib.format.read_array(file, allow_pickle=False)
 
 

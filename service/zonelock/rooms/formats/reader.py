@@ -1,22 +1,32 @@
 """Opens any supported file. Its first bytes, not its name, tell the format."""
 
+import io
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 from zonelock.errors import InputError, LimitError, ZonelockError
 from zonelock.rooms.formats.assemble import assemble
-from zonelock.rooms.formats.collection import collection_contents, is_stray, single_contents
-from zonelock.rooms.formats.contents import Contents, checked_members, require_unpacked
+from zonelock.rooms.formats.audio import AUDIO_MARKS
+from zonelock.rooms.formats.bundle import bundle_contents, read_recording
+from zonelock.rooms.formats.collection import single_contents
+from zonelock.rooms.formats.contents import Budget, Contents
 from zonelock.rooms.formats.layout import Layout
-from zonelock.rooms.formats.npz import npz_contents
-from zonelock.rooms.formats.recordings import AUDIO_MARKS, is_rew_export
+from zonelock.rooms.formats.members import Member, folder_files, folder_members, zip_members
+from zonelock.rooms.formats.npz import NPY_MARK, npy_contents
+from zonelock.rooms.formats.rew import is_rew_export
 from zonelock.rooms.responses import RoomResponses
 
+__all__ = ["folder_files", "is_npz", "open_contents", "read_room"]
+
 _HDF5_MARK = b"\x89HDF"
+_MATLAB_5_MARKS = (b"\x00\x01IM", b"\x01\x00MI")
+# A zip of a folder that holds a zip of .npz files. Any deeper is no measurement.
+_MOST_NESTED_ZIPS = 3
+_UPLOAD = "the file"
 
 
 def read_room(path: Path, layout: Layout) -> RoomResponses:
@@ -25,11 +35,16 @@ def read_room(path: Path, layout: Layout) -> RoomResponses:
 
 
 def is_npz(path: Path) -> bool:
+    """Whether it is a zip of nothing but .npy arrays."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            return bool(_arrays(archive.infolist()))
+        with path.open("rb") as file:
+            if file.read(2) != b"PK":
+                return False
+            with zipfile.ZipFile(file) as archive:
+                names = archive.namelist()
     except Exception:
         return False
+    return bool(names) and all(name.endswith(".npy") for name in names)
 
 
 @contextmanager
@@ -37,91 +52,81 @@ def open_contents(path: Path, layout: Layout) -> Iterator[Contents]:
     """List a file or folder. Its arrays can be loaded until the block ends."""
     if not path.exists():
         raise InputError(f"{path} does not exist")
-    try:
+    with _blaming(_UPLOAD), ExitStack() as stack:
+        reader = _Reader(layout, stack)
         if path.is_dir():
-            yield _folder_contents(path, layout)
+            yield reader.bundle(folder_members(path), 1)
         else:
-            with path.open("rb") as file, _file_contents(file, layout) as contents:
-                yield contents
-    except ZonelockError:
-        raise
-    except MemoryError as error:
-        raise LimitError("the file unpacks to more than the limit; save fewer responses") from error
-    except PermissionError as error:
-        raise InputError(f"cannot read the file: {error}") from error
-    # On a damaged file the libraries raise errors of every kind.
-    except Exception as error:
-        cause = f"{type(error).__name__}: {str(error)[:200]}"
-        raise InputError(f"the file is damaged or cut short ({cause}); save it again") from error
+            yield reader.file(_UPLOAD, Member(path.stat().st_size, partial(path.open, "rb")), 0)
 
 
 @contextmanager
-def _file_contents(file: BinaryIO, layout: Layout) -> Iterator[Contents]:
-    head = file.read(4096)
-    file.seek(0)
-    if head.startswith(b"PK"):
-        with zipfile.ZipFile(file) as archive:
-            yield _zip_contents(archive, layout)
-    elif _HDF5_MARK in (head[:4], head[512:516]):
-        # These libraries are slow to load, and most files need neither.
-        import h5py
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ZonelockError:
+        raise
+    except MemoryError as error:
+        raise LimitError(f"{name} unpacks to more than the limit; save fewer responses") from error
+    except PermissionError as error:
+        raise InputError(f"cannot read {name}: {error}") from error
+    # On a damaged file the libraries raise errors of every kind.
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error)[:200]}"
+        raise InputError(f"{name} is damaged or cut short ({cause}); save it again") from error
 
-        from zonelock.rooms.formats import matlab, sofa
 
-        with h5py.File(file, "r") as opened:
-            yield (
-                sofa.sofa_contents(opened) if sofa.is_sofa(opened) else matlab.v73_contents(opened)
-            )
-    elif head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        from zonelock.rooms.formats import matlab
+class _Reader:
+    """Keeps open what its variables will be loaded from, and counts it all against one budget."""
 
-        yield matlab.v5_contents(file)
-    elif head.startswith(AUDIO_MARKS) or is_rew_export(head):
-        require_unpacked(file.seek(0, 2))
-        file.seek(0)
-        yield single_contents("the file", file.read())
-    else:
+    def __init__(self, layout: Layout, stack: ExitStack) -> None:
+        self._layout, self._stack, self._budget = layout, stack, Budget()
+        # The packed files in memory, as against the arrays that come out of them.
+        self._held = Budget()
+
+    def bundle(self, members: dict[str, Member], depth: int) -> Contents:
+        return bundle_contents(members, self._layout, self._budget, partial(self.file, depth=depth))
+
+    def file(self, name: str, member: Member, depth: int) -> Contents:
+        with _blaming(name):
+            head = member.head()
+            if head.startswith(b"PK"):
+                if depth >= _MOST_NESTED_ZIPS:
+                    raise InputError(f"{name} is a zip inside too many others; unpack it first")
+                archive = self._stack.enter_context(zipfile.ZipFile(self._seekable(member)))
+                return self.bundle(zip_members(archive), depth + 1)
+            if head.startswith(NPY_MARK):
+                return npy_contents(member, self._budget)
+            if _HDF5_MARK in (head[:4], head[512:516]):
+                return self._hdf5(member, head)
+            if head[124:128] in _MATLAB_5_MARKS:
+                # SciPy's reader and h5py are slow to load, and most files need neither.
+                from zonelock.rooms.formats import matlab
+
+                with member.open() as file:
+                    return matlab.v5_contents(file, self._budget)
+            if head.startswith(AUDIO_MARKS) or is_rew_export(head):
+                return single_contents(name, read_recording(name, member, self._budget))
         raise InputError(
-            f"the file is {'not in a known format' if head else 'empty'}; expected .npz, .mat, "
-            ".sofa, or WAV, FLAC or REW impulse response exports, alone or in a zip"
+            f"{name} is {'not in a known format' if head else 'empty'}; expected .npz, .npy, .mat, "
+            ".sofa, HDF5, or WAV, FLAC or REW impulse response exports, alone or in a zip"
         )
 
+    def _hdf5(self, member: Member, head: bytes) -> Contents:
+        import h5py
 
-def _arrays(members: list[zipfile.ZipInfo]) -> list[zipfile.ZipInfo]:
-    """The members that make an archive an .npz: arrays, with no recordings beside them."""
-    own = [member for member in members if not is_stray(member.filename)]
-    if any(member.filename.lower().endswith((".wav", ".flac")) for member in own):
-        return []
-    return [member for member in own if member.filename.lower().endswith(".npy")]
+        from zonelock.rooms.formats import hdf5, matlab, sofa
 
+        file = self._stack.enter_context(h5py.File(self._seekable(member), "r"))
+        if sofa.is_sofa(file):
+            return sofa.sofa_contents(file, self._budget)
+        read = matlab.v73_contents if matlab.is_v73(file, head) else hdf5.plain_contents
+        return read(file, self._budget)
 
-def _zip_contents(archive: zipfile.ZipFile, layout: Layout) -> Contents:
-    members = checked_members(archive)
-    if arrays := _arrays(members):
-        return npz_contents(archive, arrays)
-
-    # Members are read into memory and never written out, so their names can do no harm.
-    def read(member: zipfile.ZipInfo, count: int) -> bytes:
-        with archive.open(member) as file:
-            return file.read(member.file_size if count < 0 else count)
-
-    files = {member.filename: partial(read, member) for member in members}
-    return collection_contents(dict(files), layout.pattern)
-
-
-def _folder_contents(folder: Path, layout: Layout) -> Contents:
-    def read(path: Path, count: int) -> bytes:
-        require_unpacked(path.stat().st_size if count < 0 else count)
-        with path.open("rb") as file:
-            return file.read(count)
-
-    return collection_contents(
-        {name: partial(read, path) for name, path in folder_files(folder).items()}, layout.pattern
-    )
-
-
-def folder_files(folder: Path) -> dict[str, Path]:
-    """Every file under a folder, by the name it would have in a zip."""
-    return {
-        path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()
-    }
+    def _seekable(self, member: Member) -> IO[bytes]:
+        file = self._stack.enter_context(member.open())
+        if not isinstance(file, zipfile.ZipExtFile):
+            return file
+        # A zip's member is unpacked from its start at each step back, so it is held in memory.
+        self._held.spend(member.size)
+        return io.BytesIO(member.read())

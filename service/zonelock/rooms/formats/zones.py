@@ -1,161 +1,208 @@
-"""Picks the zones' arrays from a file's contents. What is ambiguous is refused, never guessed."""
+"""Decides which variable holds each zone. What is ambiguous is refused, never guessed."""
 
-import json
-import unicodedata
-from typing import Any
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from zonelock.acoustics.arrays import FloatArray
 from zonelock.errors import InputError
-from zonelock.rooms.formats.contents import Contents, Variable
+from zonelock.rooms.formats.account import some
+from zonelock.rooms.formats.contents import SHORTEST_RESPONSE, Contents, Variable
 from zonelock.rooms.formats.layout import Layout, Selection
-from zonelock.rooms.formats.names import zone_named
-from zonelock.rooms.responses import ZONES
+from zonelock.rooms.formats.names import (
+    ZONE_PREFIX,
+    loosely,
+    prefixed_zone,
+    suggests_no_responses,
+    tidy,
+    zone_named,
+)
+from zonelock.rooms.responses import check_zone_names
 
-_SHORTEST_RESPONSE = 32
+_PAIR = ("bright", "dark")
 
 
 class AmbiguityError(InputError):
     """The layout must say more."""
 
 
-def pick_zones(contents: Contents, layout: Layout) -> dict[str, FloatArray]:
-    """Return (M, L, K) arrays by zone."""
-    zones: dict[str, FloatArray] = {}
-    for zone in ZONES:
-        selection: Selection | None = getattr(layout, zone)
-        if selection and selection.zone:
-            if selection.zone not in zones:
-                raise AmbiguityError(
-                    f"observation is to come from {selection.zone}, which is absent"
-                )
-            array = zones[selection.zone]
-        elif name := _variable_for(zone, selection, contents):
-            axes = (selection.axes if selection else None) or layout.axes
-            array = _arranged(name, contents.variables[name], axes)
-            array = _chosen(array, 1, layout.speakers, f"{name}'s loudspeakers")
-        else:
-            continue
-        microphones = selection.microphones if selection else None
-        zones[zone] = _chosen(array, 0, microphones, f"{zone}'s microphones")
-    if zones:
-        return zones
-    found = _candidates(contents)
+@dataclass
+class Choice:
+    """Each zone's selection in order, with its `variable` or its `zone` spelled as in the file."""
+
+    selections: dict[str, Selection] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def variables(self) -> list[str]:
+        names = (each.variable for each in self.selections.values() if not each.zone)
+        return list(dict.fromkeys(name for name in names if name is not None))
+
+    def add(self, zone: str, variable: str | None, selection: Selection | None = None) -> None:
+        if variable is not None:
+            update = {"variable": variable}
+            self.selections[zone] = (selection or Selection()).model_copy(update=update)
+
+
+def choose_zones(contents: Contents, layout: Layout) -> Choice:
+    choice, prefixed = Choice(), _prefixed(contents)
+    if layout.zones:
+        for zone, selection in layout.zones.items():
+            choice.add(zone, _for_named_zone(zone, selection, contents), selection)
+    elif prefixed and not _is_pair(contents, layout, prefixed):
+        _add_prefixed(choice, prefixed)
+    else:
+        for zone in _PAIR:
+            given = getattr(layout, zone)
+            choice.add(zone, _variable_for(zone, given, contents), given)
+        unused = [name for name in prefixed if name not in choice.variables]
+        if unused and choice.selections and not (layout.bright or layout.dark):
+            choice.warnings.append(
+                f"left out, as the file also has bright and dark: {some(unused)}; to use them, "
+                "name every zone in the layout's zones"
+            )
+    _add_observation(choice, contents, layout.observation)
+    if choice.selections:
+        return choice
+    found = likeliest(contents)
     if not found:
         raise contents.refusal("found no impulse responses")
+    only = contents.variables[found[0]]
     # A single path can be nothing but an observation microphone's.
-    (name, only), *others = found.items()
-    if not others and only.size == max(only.shape):
-        return {"observation": _arranged(name, only, None)}
-    raise AmbiguityError("it is not clear which responses belong to which zone")
+    if len(found) > 1 or len(only.long_axes) > 1:
+        raise AmbiguityError("it is not clear which responses belong to which zone")
+    choice.add("observation", found[0])
+    return choice
 
 
-def suggest_layout(contents: Contents, missing: dict[str, Any], layout: Layout) -> str:
-    """A layout that fits the shapes. Whether it is true of the room, only the user knows."""
-    found = _candidates(contents)
-    names = sorted(found, key=lambda name: -found[name].size)[:2]
-    names.sort(key=lambda name: (zone_named(name) == "dark", list(found).index(name)))
-    suggestion: dict[str, Any] = {}
-    if names:
-        first = found[names[0]]
-        axes = first.axes or layout.axes or _likely_axes(first.shape)
-        microphones = dict(zip(axes, first.shape, strict=False)).get("M", 1)
-        observation = {"zone": "bright", "microphones": [0]}
-        if len(names) == 2 and len(found[names[1]].shape) == len(first.shape):
-            suggestion = {"bright": names[0], "dark": names[1], "observation": observation}
-        elif microphones > 1:
-            half = (microphones + 1) // 2
-            suggestion = {
-                "bright": {"variable": names[0], "microphones": list(range(half))},
-                "dark": {"variable": names[0], "microphones": list(range(half, microphones))},
-                "observation": observation,
-            }
-        else:
-            suggestion = {"observation": names[0]}
-        suggestion |= {} if first.axes else {"axes": axes}
-    given = layout.model_dump(exclude_defaults=True, exclude={*ZONES, "axes"})
-    return json.dumps(suggestion | given | missing, ensure_ascii=False)
+def likeliest(contents: Contents, among: list[str] | None = None) -> list[str]:
+    """The variables that may be responses, less those that are less likely to be than others."""
+    variables = contents.variables
+    names = [n for n in (variables if among is None else among) if variables[n].may_be_responses]
+    names = [name for name in names if not variables[name].is_aside] or names
+    names = [name for name in names if not suggests_no_responses(name)] or names
+    # Beside an array of paths, a vector is a time axis or a sweep.
+    return [n for n in names if variables[n].axes or len(variables[n].long_axes) > 1] or names
 
 
-def _candidates(contents: Contents) -> dict[str, Variable]:
-    return {
-        name: variable
+def _prefixed(contents: Contents) -> dict[str, str]:
+    """The zone of each variable named `zone_NAME`. Even an unusable one counts, to be refused."""
+    found = {
+        name: zone
         for name, variable in contents.variables.items()
-        if variable.load
-        and (
-            variable.axes
-            or (len(variable.shape) <= 3 and max(variable.shape, default=0) >= _SHORTEST_RESPONSE)
+        if (zone := variable.zone or prefixed_zone(name)) is not None
+        and zone.lower() != "observation"
+        and _is_large(variable)
+    }
+    # A zone's folder may hold a sweep or a repeat, and its file a time axis.
+    proper = [loosely(name) for name in found if not contents.variables[name].is_aside]
+    return {
+        name: zone
+        for name, zone in found.items()
+        if not contents.variables[name].is_aside
+        or not any(
+            loosely(name).startswith((f"{each}.", f"{each}_", f"{each}{{")) for each in proper
         )
     }
 
 
-def _variable_for(zone: str, selection: Selection | None, contents: Contents) -> str | None:
-    names = list(contents.variables)
+def _is_large(variable: Variable) -> bool:
+    is_long = max(variable.shape, default=0) >= SHORTEST_RESPONSE
+    return is_long or len(variable.shape) > 2 or variable.axes is not None
+
+
+def _is_pair(contents: Contents, layout: Layout, prefixed: dict[str, str]) -> bool:
+    """Whether the room is bright and dark, though some variables are named `zone_NAME`."""
+    if layout.bright or layout.dark or (len(prefixed) == 1 and layout.observation):
+        return True
+    named = {zone: _named_after(zone, contents, list(contents.variables)) for zone in _PAIR}
+    return all(
+        len(names) == 1
+        and (names[0] not in prefixed or layout.axes or contents.variables[names[0]].axes)
+        for names in named.values()
+    )
+
+
+def _add_prefixed(choice: Choice, prefixed: dict[str, str]) -> None:
+    for name, zone in prefixed.items():
+        if zone in choice.selections:
+            raise AmbiguityError(f"{choice.selections[zone].variable} and {name} name one zone")
+        choice.add(zone, name)
+    check_zone_names(choice.selections)
+
+
+def _add_observation(choice: Choice, contents: Contents, selection: Selection | None) -> None:
+    zones = list(choice.selections)
+    wanted = selection and selection.zone
+    if selection and selection.variable and not _called(selection.variable, contents):
+        wanted = wanted or _zone_called(selection.variable, zones)
+    if selection and wanted:
+        if not (zone := _zone_called(wanted, zones)):
+            raise AmbiguityError(
+                f"observation is to come from {some([wanted])}, which is absent: the zones are "
+                f"{some(zones) or 'none'}"
+            )
+        choice.selections["observation"] = selection.model_copy(update={"zone": zone})
+        return
+    # A zone may be called `observation deck`.
+    taken = [] if zones == list(_PAIR) else choice.variables
+    choice.add("observation", _variable_for("observation", selection, contents, taken), selection)
+
+
+def _zone_called(wanted: str, zones: list[str]) -> str | None:
+    alike = (zone for zone in zones if loosely(zone) == loosely(wanted.strip()))
+    return wanted if wanted in zones else next(alike, None)
+
+
+def _for_named_zone(zone: str, selection: Selection, contents: Contents) -> str | None:
+    if selection.variable is None:
+        own = _called(ZONE_PREFIX + zone, contents) or _called(zone, contents)
+        if len(own) == 1:
+            return own[0]
+        if own or not selection.microphones:
+            selection = selection.model_copy(update={"variable": zone})
+    return _variable_for(zone, selection, contents)
+
+
+def _variable_for(
+    zone: str, selection: Selection | None, contents: Contents, taken: list[str] | None = None
+) -> str | None:
     if selection and selection.variable is not None:
         wanted = selection.variable
-        matches = [name for name in names if name == wanted] or [
-            name for name in names if _loosely(name) == _loosely(wanted)
-        ]
+        matches = _called(wanted, contents) or _called(ZONE_PREFIX + wanted, contents)
+        # Each zone's file may call its responses the same.
+        if len(matches) > 1:
+            matches = [name for name in matches if zone_named(name) == zone] or matches
         if len(matches) != 1:
-            raise AmbiguityError(f"{zone} is to be {wanted[:100]!r}, which is not in the file")
+            where = f"could be any of {some(matches)}" if matches else "is not in the file"
+            raise AmbiguityError(f"{zone} is to be {wanted[:100]!r}, which {where}")
         return matches[0]
-    matches = [name for name in names if name.lower() == zone]
-    matches = matches or [name for name in _candidates(contents) if zone_named(name) == zone]
+    free = [name for name in contents.variables if name not in (taken or ())]
+    matches = _named_after(zone, contents, free)
     if selection and not matches:
-        matches = list(_candidates(contents))
+        matches = likeliest(contents)
     if len(matches) > 1 or (selection and not matches):
         raise AmbiguityError(f"it is not clear which variable is {zone}")
     return matches[0] if matches else None
 
 
-def _loosely(name: str) -> str:
-    """macOS writes an accent as a character of its own, and HDF5 joins names with a slash."""
-    return unicodedata.normalize("NFC", name).lower().replace("/", ".")
+def _named_after(zone: str, contents: Contents, names: list[str]) -> list[str]:
+    exact = [name for name in names if name.lower() == zone]
+    return exact or likeliest(contents, [name for name in names if zone_named(name) == zone])
 
 
-def _likely_axes(shape: tuple[int, ...]) -> str:
-    longest = int(np.argmax(shape))
-    letters = list("ML"[3 - len(shape) :] if longest else "LM"[: len(shape) - 1])
-    letters.insert(longest, "K")
-    return "".join(letters)
-
-
-def _arranged(name: str, variable: Variable, axes: str | None) -> FloatArray:
-    if variable.load is None:
-        raise AmbiguityError(f"{name} holds {variable.kind}, expected real numbers")
-    shape = variable.shape
-    if variable.axes:
-        return variable.load()
-    if not 1 <= len(shape) <= 3 or 0 in shape:
-        raise AmbiguityError(
-            f"{name} has shape {shape}, expected microphones, loudspeakers and taps"
-        )
-    if variable.size == max(shape):
-        # One path, as a row or a column.
-        return variable.load().reshape(1, 1, -1)
-    if axes is None:
-        axes = _likely_axes(shape)
-        # Only the names that are known to come as (M, L, K) are trusted to.
-        is_known = name.lower().rpartition(".")[2] in (*ZONES, "bz", "dz")
-        if not is_known or axes not in ("MLK", "LK", "KL"):
-            raise AmbiguityError(
-                f"{name} has shape {shape}, and the order of its axes is not clear"
-            )
-    elif len(axes) == 3 and len(shape) == 2:
-        axes = axes.replace("M", "")
-    if len(axes) != len(shape):
-        raise AmbiguityError(f"{name} has shape {shape}, which does not fit axes {axes}")
-    absent = "".join(letter for letter in "ML" if letter not in axes)
-    array = variable.load().reshape(*shape, *[1] * len(absent))
-    return array.transpose([(axes + absent).index(letter) for letter in "MLK"])
-
-
-def _chosen(array: FloatArray, axis: int, indices: list[int] | None, what: str) -> FloatArray:
-    if indices is None:
-        return array
-    if max(indices) >= array.shape[axis] or len(set(indices)) < len(indices):
-        raise InputError(
-            f"layout: {what} are numbered 0 to {array.shape[axis] - 1}; use each at most once"
-        )
-    return array.take(indices, axis=axis)
+def _called(wanted: str, contents: Contents) -> list[str]:
+    """The variables of this name, or else of a name like it, or else inside or around it."""
+    if wanted in contents.variables:
+        return [wanted]
+    loose = loosely(wanted)
+    forms = {
+        name: [loosely(each) for each in (name, *variable.aliases)]
+        for name, variable in contents.variables.items()
+    }
+    for spelling in (loose, loose.replace(" ", ""), loosely(tidy(wanted.lower()))):
+        if matches := [name for name in forms if spelling in forms[name]]:
+            return matches
+    around = [
+        name
+        for name in forms
+        if any(form.startswith(f"{loose}.") or form.endswith(f".{loose}") for form in forms[name])
+    ]
+    return likeliest(contents, around)
