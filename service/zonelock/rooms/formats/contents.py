@@ -1,6 +1,7 @@
 """What a file holds, listed before any large array is read."""
 
 import math
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -129,3 +130,21 @@ def require_unpacked(size: int) -> None:
     limits.require_memory(
         "the file, unpacked,", size, limits.UNPACKED_BYTES, "save fewer or shorter responses"
     )
+
+
+def require_few_files(files: int) -> None:
+    limits.require_at_most("the number of files", files, limits.FILES, "pack fewer")
+
+
+def checked_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """List an archive's files, having made sure that unpacking them is safe."""
+    members = [each for each in archive.infolist() if not each.filename.endswith(("/", "\\"))]
+    require_few_files(len(members))
+    require_unpacked(sum(member.file_size for member in members))
+    for member in members:
+        # Only for these two does zipfile stop unpacking at the declared size.
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError(f"{member.filename} is not packed with deflate; zip it again plainly")
+        if member.flag_bits & 1:
+            raise InputError(f"{member.filename} is encrypted; zip it again without a password")
+    return members

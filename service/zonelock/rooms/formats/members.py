@@ -9,19 +9,21 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-from zonelock.errors import InputError
-from zonelock.rooms import limits
-from zonelock.rooms.formats.contents import require_unpacked
+from zonelock.rooms.formats.contents import checked_members, require_few_files, require_unpacked
 from zonelock.rooms.formats.names import natural_order
 
 HEAD_BYTES = 4096
-_ENCRYPTED, _UTF8_NAME = 0x1, 0x800
+_UTF8_NAME = 0x800
 
 
 @dataclass(frozen=True)
 class Member:
     size: int
     open: Callable[[], IO[bytes]]
+
+    @classmethod
+    def of(cls, path: Path) -> "Member":
+        return cls(path.stat().st_size, lambda: path.open("rb"))
 
     def head(self) -> bytes:
         with self.open() as file:
@@ -34,28 +36,17 @@ class Member:
 
 
 def zip_members(archive: zipfile.ZipFile) -> dict[str, Member]:
-    """List an archive's files in its order, having made sure that unpacking them is safe."""
-    entries = [entry for entry in archive.infolist() if not entry.filename.endswith(("/", "\\"))]
-    _require_few(len(entries))
-    require_unpacked(sum(entry.file_size for entry in entries))
-    members = {}
-    for entry in entries:
-        name = _name(entry)
-        # Only for these two does zipfile stop unpacking at the declared size.
-        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise InputError(f"{name} is not packed with deflate; zip it again plainly")
-        if entry.flag_bits & _ENCRYPTED:
-            raise InputError(f"{name} is encrypted; zip it again without a password")
-        members[name] = Member(entry.file_size, partial(archive.open, entry))
-    return members
+    """An archive's files, in its order."""
+    return {
+        _name(entry): Member(entry.file_size, partial(archive.open, entry))
+        for entry in checked_members(archive)
+    }
 
 
 def folder_members(folder: Path) -> dict[str, Member]:
     files = folder_files(folder)
-    _require_few(len(files))
-    return {
-        name: Member(path.stat().st_size, partial(path.open, "rb")) for name, path in files.items()
-    }
+    require_few_files(len(files))
+    return {name: Member.of(path) for name, path in files.items()}
 
 
 def folder_files(folder: Path) -> dict[str, Path]:
@@ -84,7 +75,3 @@ def _name(entry: zipfile.ZipInfo) -> str:
         with contextlib.suppress(UnicodeError):
             return entry.filename.encode("cp437").decode()
     return entry.filename
-
-
-def _require_few(files: int) -> None:
-    limits.require_at_most("the number of files", files, limits.FILES, "pack fewer")

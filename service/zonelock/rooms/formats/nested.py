@@ -42,7 +42,7 @@ def _named(name: str, node: Node) -> Iterator[tuple[str, Variable]]:
         wholes = dict(_wholes(name, node))
         yield from wholes.items()
         is_line = max(node.shape, default=1) == len(node.items)
-        opening, closing = node.brackets
+        opening, closing = node.brackets[0], node.brackets[1]
         for number, (place, item) in enumerate(
             zip(np.ndindex(node.shape), node.items, strict=True)
         ):

@@ -1,13 +1,14 @@
 """NumPy's .npy, and .npz, the native format. Pickled arrays are listed but never loaded."""
 
 import math
+import zipfile
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from zonelock.rooms.formats.contents import Budget, Contents, Variable
+from zonelock.rooms.formats.contents import Budget, Contents, Variable, require_unpacked
 from zonelock.rooms.formats.members import Member
 from zonelock.rooms.formats.names import ONLY_GROUP, ZONE_PREFIX
 from zonelock.rooms.responses import RoomResponses
@@ -26,9 +27,19 @@ def npy_contents(member: Member, budget: Budget) -> Contents:
         shape, _, dtype = read(file)
     kind = "pickled objects, never loaded" if dtype.hasobject else dtype.name
     if dtype.kind not in "fiu":
-        return Contents({ONLY_GROUP: Variable(shape, kind)})
+        return Contents({ONLY_GROUP: Variable(shape, kind, item_bytes=dtype.itemsize)})
     load = partial(_load, member, abs(math.prod(shape)) * dtype.itemsize, budget)
     return Contents({ONLY_GROUP: Variable(shape, kind, load, item_bytes=dtype.itemsize)})
+
+
+def npz_contents(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> Contents:
+    """List an archive that is to be loaded whole, having made sure that it fits the limit."""
+    contents, budget = Contents(), Budget()
+    for entry in members:
+        found = npy_contents(Member(entry.file_size, partial(archive.open, entry)), budget)
+        contents.variables[entry.filename.removesuffix(".npy")] = found.variables[ONLY_GROUP]
+    require_unpacked(sum(abs(each.size) * each.item_bytes for each in contents.variables.values()))
+    return contents
 
 
 def _load(member: Member, size: int, budget: Budget) -> NDArray[Any]:

@@ -123,7 +123,7 @@ def _of_whole(track: Track | None, count: int) -> FloatArray:
 
 def _of_parts(track: Track | None, count: int, parts: int) -> FloatArray:
     """(count, parts, 3), from SOFA's (R, C), (R, C, I) or (R, C, M)."""
-    values = np.zeros((1, 1, 3))
+    values: FloatArray = np.zeros((1, 1, 3))
     if track is not None:
         shape = track.values.shape
         if shape in ((parts, 3, 1), (parts, 3, count), (1, 3, 1), (1, 3, count)):

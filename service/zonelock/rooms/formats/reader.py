@@ -57,7 +57,7 @@ def open_contents(path: Path, layout: Layout) -> Iterator[Contents]:
         if path.is_dir():
             yield reader.bundle(folder_members(path), 1)
         else:
-            yield reader.file(_UPLOAD, Member(path.stat().st_size, partial(path.open, "rb")), 0)
+            yield reader.file(_UPLOAD, Member.of(path), 0)
 
 
 @contextmanager

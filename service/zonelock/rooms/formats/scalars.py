@@ -72,11 +72,11 @@ def find_air(contents: Contents, layout: Layout) -> tuple[float, float]:
             )
         return speed, humidity
     implied = sound_speed(temperature, humidity)
-    if speed is None and not limits.SPEEDS[0] <= implied <= limits.SPEEDS[1]:
+    slowest, fastest = limits.SPEEDS
+    if speed is None and not slowest <= implied <= fastest:
         raise InputError(
-            "temperature is {:g}, which gives {:.0f} m/s, expected {:g} to {:g}; {}".format(
-                temperature, implied, *limits.SPEEDS, unit_hint(temperature)
-            )
+            f"temperature is {temperature:g}, which gives {implied:.0f} m/s, expected "
+            f"{slowest:g} to {fastest:g}; {unit_hint(temperature)}"
         )
     if speed is not None and abs(speed - implied) > _AGREEMENT:
         contents.warnings.append(
