@@ -93,6 +93,7 @@ class Stream:
         self.start = 0
         self.speed = 343
         self.hardware = Hardware(latency=321.5, gain=-0.5, noise=1e-5)
+        self.speaker_gains = np.ones(1)
         self._capture = None
         self._past = np.zeros(0)
 
@@ -135,7 +136,7 @@ class Stream:
         return {
             "type": "frame",
             "start": self.start - length,
-            "mic": pack(self._capture.hear(outputs)),
+            "mic": pack(self._capture.hear(outputs * self.speaker_gains[:, None])),
             "input": pack(programme),
             "filter": self.filters[-1]["id"],
         }

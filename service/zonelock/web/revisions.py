@@ -16,7 +16,7 @@ router = new_router()
 async def list_revisions(name: Name, rooms: Rooms) -> list[Revision]:
     """One for each upload and each change of settings, newest first."""
     return [
-        Revision(**vars(revision), named_settings=sorted(revision.settings.named))
+        Revision(**vars(revision), named_settings=revision.settings.named)
         for revision in await rooms.read(rooms.store.revisions, name)
     ]
 

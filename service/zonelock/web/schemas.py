@@ -1,6 +1,6 @@
 """The JSON that REST answers with."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -40,7 +40,7 @@ class RoomState(BaseModel):
     status: Literal["designing", "ready", "failed"]
     error: str | None = Field(None, description="Why the status is failed")
     settings: Settings | None = None
-    named_settings: list[str] = Field([], description="Those that the user gave")
+    named_settings: dict[str, Any] = Field({}, description="Those that the user gave, as given")
     sample_rate: int | None = Field(None, examples=[16_000])
     speakers: int | None = Field(None, examples=[16])
     microphones: int | None = Field(None, description="Observation microphones", examples=[1])
@@ -74,6 +74,7 @@ class RoomState(BaseModel):
     measured_gains: tuple[float, ...] | None = Field(
         None, description="The speaker_gains that would allow for the faults, if there are any"
     )
+    fault_cost_db: float | None = Field(None, description="The contrast that the faults cost")
     controls: Controls | None = None
     meters: Peaks | None = Field(None, description="Peaks of the last second")
     connected: bool = False
@@ -114,10 +115,11 @@ class Revision(BaseModel):
     time: float = Field(description="Unix time", examples=[1797624000.25])
     kind: str = Field(description="upload, settings, restore or backup", examples=["settings"])
     settings: Settings = Field(description="Only the named_settings were the user's")
-    named_settings: list[str]
+    named_settings: dict[str, Any]
     measurement: int = Field(description="Equal in revisions that have the same responses")
     measured_at: float | None = Field(description="Unix time of those responses' upload")
     restored_from: int | None = Field(description="The revision that a restore brought back")
+    undo_to: int | None = Field(None, description="The revision that undoing this one restores")
     restorable: bool = Field(description="False once its responses are no longer kept")
 
 
