@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from zonelock.cli import experiments, files, service
+from zonelock.cli.parser import CommandParser
 from zonelock.errors import ZonelockError
 from zonelock_common.errors import ClientError
 from zonelock_common.text import tolerate_any_terminal
@@ -17,7 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         prog="zonelock", description="Sound zones that hold as the air warms."
     )
     parser.add_argument("--version", action="version", version=version("zonelock"))
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=CommandParser)
     for group in (service, files, experiments):
         group.add_commands(commands)
     flags = parser.parse_args(arguments)

@@ -1,6 +1,7 @@
 """What the commands share: a flag for each setting and layout key."""
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -11,10 +12,19 @@ from zonelock.rooms.options import Options, read_options
 from zonelock.rooms.responses import ZONES
 from zonelock.rooms.settings import Settings
 from zonelock_common.settings import channels
-from zonelock_common.text import decode_text
+from zonelock_common.text import decode_text, parse_json
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 T = TypeVar("T", bound=Options)
+
+_METAVARS = dict.fromkeys(ZONES, "VARIABLE[:MICROPHONES]") | {
+    "zones": "NAME[=VARIABLE][:MICROPHONES],...",
+    "optimize_for": "points|listeners",
+    "programmes": "ZONE[:SPEAKER],...",
+    "speaker_gains": "GAIN,...",
+}
+# A comma ends it, unless it is inside `ir{1,2}` or between two microphones.
+_ZONE_ENTRY = r"(?:\{[^{}]*\}|\([^()]*\)|[^,;:])+(?::[^,;]*(?:,[ \d-]+(?=[,;]|$))*)?"
 
 
 def add_command(
@@ -32,29 +42,43 @@ def say(line: str) -> None:
 
 def add_room_flags(parser: argparse.ArgumentParser) -> None:
     for model in (Layout, Settings):
-        group = parser.add_argument_group(model.label)
+        add_option_flags(parser, model)
+
+
+def add_option_flags(parser: argparse.ArgumentParser, model: type[Options]) -> None:
+    group = parser.add_argument_group(model.label)
+    group.add_argument(
+        f"--{model.label}", metavar="JSON|FILE", help="as JSON text, or a .json or .toml file"
+    )
+    for name, field in model.model_fields.items():
+        default = "" if field.default is None else f" (default: {field.default})"
         group.add_argument(
-            f"--{model.label}", metavar="JSON|FILE", help="as JSON text, or a .json or .toml file"
+            _flag(name),
+            action="append" if name == "zones" else "store",
+            metavar=_METAVARS.get(name, "X"),
+            help=f"{field.description}{default}".replace("%", "%%"),
         )
-        for name, field in model.model_fields.items():
-            default = "" if field.default is None else f" (default: {field.default})"
-            group.add_argument(
-                f"--{name.replace('_', '-')}",
-                metavar="VARIABLE[:MICROPHONES]" if name in ZONES else "X",
-                help=f"{field.description}{default}",
-            )
 
 
 def options_from(flags: argparse.Namespace, model: type[T]) -> T:
-    """Single flags override what --settings or --layout says."""
+    return model.parse(values_from(flags, model))
+
+
+def values_from(flags: argparse.Namespace, model: type[Options]) -> dict[str, Any]:
+    """What the user gave, unchecked. Single flags override what --settings or --layout says."""
     values = _read(getattr(flags, model.label), model.label)
     for name in model.model_fields:
-        if (text := getattr(flags, name)) is not None:
-            try:
-                values[name] = _from_flag(name, text)
-            except ValueError as error:
-                raise InputError(f"--{name} is {text!r}; {error}") from error
-    return model.parse(values)
+        if (text := getattr(flags, name)) is None:
+            continue
+        try:
+            values[name] = _zones(text) if name == "zones" else _from_flag(name, text)
+        except ValueError as error:
+            raise InputError(f"{_flag(name)} is {text!r}; {error}") from error
+    return values
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _read(source: str | None, label: str) -> dict[str, Any]:
@@ -74,10 +98,34 @@ def _from_flag(name: str, text: str) -> object:
     if name == "speakers":
         return list(channels(text))
     if name not in ZONES:
-        return None if text.lower() in ("null", "none", "full") else text
+        # `full` is for the rank, and a zone may be called so.
+        words = ("null", "none") if name == "programmes" else ("null", "none", "full")
+        return None if text.lower() in words else text
+    if text.lstrip().startswith("{"):
+        return parse_json(text)
+    selection = _selection(text)
+    if name == "observation" and selection["variable"] in ZONES[:2]:
+        selection["zone"] = selection.pop("variable")
+    return selection
+
+
+def _selection(text: str) -> dict[str, Any]:
     variable, _, microphones = text.partition(":")
-    key = "zone" if name == "observation" and variable in ZONES[:2] else "variable"
     return {
-        key: variable or None,
+        "variable": variable.strip() or None,
         "microphones": list(channels(microphones)) if microphones else None,
     }
+
+
+def _zones(texts: list[str]) -> object:
+    """`driver,rear=back:0-3,7`, in one flag or several, or JSON."""
+    if len(texts) == 1 and texts[0].lstrip().startswith(("{", "[")):
+        return parse_json(texts[0])
+    zones = {}
+    for entry in (entry for text in texts for entry in re.findall(_ZONE_ENTRY, text)):
+        named, colon, microphones = entry.partition(":")
+        name, _, variable = named.partition("=")
+        if name.strip() in zones:
+            raise ValueError(f"{name.strip()} is named twice")
+        zones[name.strip()] = _selection(variable + colon + microphones)
+    return zones
