@@ -31,3 +31,11 @@ class MeasurementError(ClientError):
 
 class ServiceError(ClientError):
     """The service cannot be reached, or has refused a request."""
+
+
+class RefusedError(ServiceError):
+    """The service has answered, and said no."""
+
+    def __init__(self, status: int, detail: str) -> None:
+        super().__init__(f"the service refused: {detail}")
+        self.status, self.detail = status, detail

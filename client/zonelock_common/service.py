@@ -2,11 +2,15 @@
 
 import ssl
 from dataclasses import dataclass, field
+from http import HTTPStatus
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 from urllib.parse import quote, urlsplit
 
-from zonelock_common.errors import ServiceError, SettingsError
+from zonelock_common.errors import RefusedError, ServiceError, SettingsError
+
+if TYPE_CHECKING:
+    import httpx
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _IS_SECURE = {"http": False, "ws": False, "https": True, "wss": True}
@@ -46,7 +50,21 @@ class Service:
         return self._address("ws", f"{room_path(room)}/stream")
 
     def request(self, method: str, path: str, **options: Any) -> Any:
-        """Return the answer's JSON."""
+        """Return the answer's JSON, or None if it has no body."""
+        response = self._exchange(method, path, **options)
+        try:
+            return None if response.status_code == HTTPStatus.NO_CONTENT else response.json()
+        except ValueError as error:
+            raise self._stranger(response.status_code) from error
+
+    def download(self, path: str) -> bytes:
+        return self._exchange("GET", path).content
+
+    def upload(self, room: str, name: str, file: BinaryIO, **fields: str) -> Any:
+        """Create or replace a room, and return its state."""
+        return self.request("PUT", room_path(room), files={"file": (name, file)}, data=fields)
+
+    def _exchange(self, method: str, path: str, **options: Any) -> "httpx.Response":
         import httpx  # the daemon does without it, and is the smaller for it
 
         try:
@@ -63,19 +81,16 @@ class Service:
             raise ServiceError(
                 f"cannot reach the service at {self.url} ({error}); is `zonelock serve` running?"
             ) from error
+        if response.is_success:
+            return response
         try:
-            answer = response.json()
-            if response.is_success:
-                return answer
-            raise ServiceError(f"the service refused: {answer['detail']}")
+            detail = response.json()["detail"]
         except (ValueError, KeyError, TypeError) as error:
-            raise ServiceError(
-                f"{self.url} answered {response.status_code}, and not as zonelock does"
-            ) from error
+            raise self._stranger(response.status_code) from error
+        raise RefusedError(response.status_code, str(detail))
 
-    def upload(self, room: str, name: str, file: BinaryIO, **fields: str) -> Any:
-        """Create or replace a room, and return its state."""
-        return self.request("PUT", room_path(room), files={"file": (name, file)}, data=fields)
+    def _stranger(self, status: int) -> ServiceError:
+        return ServiceError(f"{self.url} answered {status}, and not as zonelock does")
 
     def _address(self, scheme: str, path: str) -> str:
         parts = urlsplit(self.url)

@@ -106,10 +106,18 @@ def add_flags(parser: argparse.ArgumentParser, settings: Iterable[Setting]) -> N
             parser.add_argument(flag, metavar="X", help=setting.help + default)
 
 
+@dataclass(frozen=True)
+class ConfigFile:
+    name: str
+    values: dict[str, Any]
+
+
 def resolve(
     flags: argparse.Namespace, settings: Iterable[Setting], known: Collection[str] | None = None
 ) -> argparse.Namespace:
     """Return the flags, with each of `settings` parsed from the first source that gives it.
+
+    Two more are added: `config_file`, and `overridden`, the names that a flag or variable gave.
 
     Args:
         known: every key that the file may hold. Without it the file is another program's, and
@@ -117,13 +125,16 @@ def resolve(
     """
     path = getattr(flags, "config", None) or os.environ.get("ZONELOCK_CONFIG")
     stored = _read_file(Path(path), known) if path else {}
-    values = dict(vars(flags))
+    overridden: set[str] = set()
+    values = vars(flags) | {"config_file": ConfigFile(str(path), stored), "overridden": overridden}
     for setting in settings:
         sources = (
             ("the flags", values.get(setting.name)),
             (setting.variable, os.environ.get(setting.variable) or None),
             (str(path), stored.get(setting.name)),
         )
+        if any(value is not None for _, value in sources[:2]):
+            overridden.add(setting.name)
         given = (setting.read(value, source) for source, value in sources if value is not None)
         values[setting.name] = next(given, setting.default)
     return argparse.Namespace(**values)
@@ -136,11 +147,22 @@ def _read_file(path: Path, known: Collection[str] | None) -> dict[str, Any]:
         raise SettingsError(f"{path} is in a legacy code page; save it as UTF-8") from error
     except (OSError, ValueError) as error:
         raise SettingsError(f"cannot read {path} as TOML: {error}") from error
+    return checked_keys(table, str(path), known, [setting.name for setting in SERVICE])
+
+
+def checked_keys(
+    table: dict[str, Any], where: str, known: Collection[str] | None, some: Collection[str] = ()
+) -> dict[str, Any]:
+    """Return the table with its keys as settings are named.
+
+    Args:
+        known: every key that it may hold. Without it, only misspellings of `some` are refused.
+    """
     stored = {key.lower().replace("-", "_"): value for key, value in table.items()}
-    names = known or [setting.name for setting in SERVICE]
-    for key in stored.keys() - set(names):
+    names = known or some
+    for key in sorted(stored.keys() - set(names)):
         if close := difflib.get_close_matches(key, names, 1):
-            raise SettingsError(f"{key} in {path} is unknown; did you mean {close[0]}?")
+            raise SettingsError(f"{key} in {where} is unknown; did you mean {close[0]}?")
         if known:
-            raise SettingsError(f"{key} in {path} is unknown; use {', '.join(known)}")
+            raise SettingsError(f"{key} in {where} is unknown; use {', '.join(known)}")
     return stored
