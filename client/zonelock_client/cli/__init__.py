@@ -5,7 +5,6 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
 from zonelock_client.cli import measure, run, settings
 from zonelock_client.cli.shared import favour_the_callback
@@ -57,8 +56,5 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--config", metavar="TOML", help="read settings from this file")
         add_flags(command, _SHARED + own)
         command.set_defaults(action=action, settings=_SHARED + own)
-    measuring = commands.choices["measure"]
-    measuring.add_argument("--out", type=Path, default="room.npz", help="(default: room.npz)")
-    measuring.add_argument("--upload", action="store_true", help="send the result to the service")
-    measuring.add_argument("--overwrite", action="store_true", help="replace an existing --out")
+    measure.add_flags(commands.choices["measure"])
     return parser

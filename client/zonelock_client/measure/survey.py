@@ -20,6 +20,8 @@ from zonelock_common.errors import MeasurementError, SettingsError
 from zonelock_common.protocol import Samples
 
 ZONES = ("bright", "dark", "observation")
+# Before a named zone's name, in a plan as in the file.
+NAMED = "zone_"
 _GOOD_SNR_DB = 40.0
 _TRIES_AFTER_DROPOUTS = 5
 _ONSET_LEVEL = 0.1
@@ -118,7 +120,7 @@ class Survey:
 
     def _take(self, index: int, recorder: Recorder, sweep: Sweep, may_drift: bool) -> Take:
         zones = self._plan.positions[index]
-        names = " and ".join(dict.fromkeys(zones))
+        names = " and ".join(zone.removeprefix(NAMED) for zone in dict.fromkeys(zones))
         number = self._plan.positions[: index + 1].count(zones)
         place = f"{names} position {number} of {self._plan.positions.count(zones)}"
         prompt, dropouts = f"Put the microphone at {place}, then press Enter. ", 0
@@ -139,7 +141,8 @@ class Survey:
 
     def _report(self, take: Take, zones: tuple[str, ...]) -> None:
         for zone, row in zip(zones, take.snr_db, strict=True):
-            self._say(f"  {zone} SNR by loudspeaker, dB: {' '.join(f'{snr:.0f}' for snr in row)}")
+            figures = " ".join(f"{snr:.0f}" for snr in row)
+            self._say(f"  {zone.removeprefix(NAMED)} SNR by loudspeaker, dB: {figures}")
         if take.snr_db.min() < _GOOD_SNR_DB:
             self._say(f"  Under {_GOOD_SNR_DB:g} dB is poor: raise level_db or sweep_seconds.")
 
@@ -173,10 +176,10 @@ class Survey:
             onsets[str(take["timing"])] = min(onset, onsets.get(str(take["timing"]), onset))
         lead = round(LEAD_SECONDS * plan.sample_rate)
         taps = lead + round(plan.response_seconds * plan.sample_rate)
-        rows: dict[str, list[Samples]] = {zone: [] for zone in ZONES}
+        rows: dict[str, list[Samples]] = {}
         for take, zones in zip(takes, plan.positions, strict=True):
             padded = np.pad(take["responses"], ((0, 0), (0, 0), (lead, taps)))
             first = onsets[str(take["timing"])]
             for zone, responses in zip(zones, padded, strict=True):
-                rows[zone].append(responses[:, first : first + taps])
-        return {zone: np.array(found) for zone, found in rows.items() if found}
+                rows.setdefault(zone, []).append(responses[:, first : first + taps])
+        return {zone: np.array(found) for zone, found in rows.items()}
