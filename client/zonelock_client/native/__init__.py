@@ -1,5 +1,46 @@
-"""The compiled audio path."""
+"""The compiled audio path: plain C that is built on installing, and loaded with ctypes.
+
+`dsp` has the same path in NumPy, which runs where there was no compiler.
+"""
+
+import ctypes
+from pathlib import Path
+
+_library: ctypes.CDLL | None = None
+_keeping_the_lock: ctypes.PyDLL | None = None
+_absence = ""
+
+
+def load(path: Path | None = None) -> None:
+    """Use the library at `path` from now on; by default, the installed one."""
+    global _library, _keeping_the_lock, _absence
+    from zonelock_client.native.build import HERE, library_name
+
+    path = path or HERE / library_name()
+    try:
+        _library, _keeping_the_lock = ctypes.CDLL(str(path)), ctypes.PyDLL(str(path))
+    except OSError as error:
+        _library = _keeping_the_lock = None
+        _absence = f"cannot be loaded ({error})" if path.exists() else "was not built"
+
+
+def library() -> ctypes.CDLL | None:
+    if not (_library or _absence):
+        load()
+    return _library
+
+
+def describe() -> str:
+    """Say which path runs."""
+    if library():
+        return "the compiled audio path runs"
+    return (
+        f"the NumPy audio path runs, which takes several times the CPU: the compiled one "
+        f"{_absence}; install a C compiler (`sudo apt install gcc libc6-dev`), then zonelock again"
+    )
 
 
 def fence() -> None:
     """Order this thread's reads and writes for a thread that runs without the interpreter."""
+    if _keeping_the_lock:
+        _keeping_the_lock.fence()
