@@ -1,19 +1,22 @@
 """Keeps the audio device playing with the best filters known."""
 
+import contextlib
 import logging
+import queue
 import threading
-import time
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from zonelock_client import native
 from zonelock_client.devices import Device, Stream
-from zonelock_client.dsp.engine import Engine, Mix, Played
+from zonelock_client.dsp.engine import Engine, Mix
+from zonelock_client.dsp.feed import Feed
 from zonelock_client.dsp.filters import RoomFormat, SafeFilters, check_filters
-from zonelock_client.dsp.rates import PASSBAND
-from zonelock_client.link.cache import FilterCache
+from zonelock_client.dsp.inputs import Input, Source
+from zonelock_client.dsp.tap import Tap
+from zonelock_client.link.cache import Cached, FilterCache
 from zonelock_client.link.stream import Link
-from zonelock_client.sources.programmes import Programme
+from zonelock_client.reports import Reports
 from zonelock_common import protocol
 from zonelock_common.errors import ClientError, DeviceError, UnsafeFiltersError
 from zonelock_common.service import Service
@@ -21,14 +24,20 @@ from zonelock_common.service import Service
 log = logging.getLogger(__name__)
 
 DEFAULT_MAX_GAIN_DB = 20.0
-_PLAYED_BLOCKS = 256
-_TICK_SECONDS = 0.1
+# Between looks at the device. Each costs as much CPU as several blocks; news wakes it at once.
+_WATCH_SECONDS = 0.5
+_FADING_WATCH_SECONDS = 0.02
 _REOPEN_SECONDS = 1.0
-_REPORT_SECONDS = 10.0
 
 
 class Daemon:
-    """Plays `programme`, or without one the device's capture channels."""
+    """Plays `inputs`, one for each programme. Without them it plays `programme`, or the line.
+
+    Attributes:
+        filters: the newest that were safe.
+        controls: the room's volume and mute, if its service has them.
+        engine: that of the device when it was last opened.
+    """
 
     def __init__(
         self,
@@ -37,129 +46,160 @@ class Daemon:
         device: Device,
         *,
         cache_dir: Path,
-        programme: Programme | None = None,
+        inputs: Sequence[Input] = (),
+        programme: Source | None = None,
         mix: Mix | None = None,
         max_gain_db: float = DEFAULT_MAX_GAIN_DB,
         on_estimate: Callable[[protocol.Estimate], None] = lambda _: None,
     ) -> None:
-        self._device, self._programme, self._mix = device, programme, mix or Mix()
-        self._max_gain_db = max_gain_db
-        self._on_estimate = on_estimate
-        self._played: deque[Played] = deque(maxlen=_PLAYED_BLOCKS)
-        self._link = Link(service, room, self._played, self._take_filters, self._take_estimate)
+        self._device, self._mix = device, mix or Mix()
+        if programme and not hasattr(programme, "feed"):  # until sources/ fills a feed itself
+            programme.feed = programme._fifo = Feed()  # type: ignore
+        self._inputs = tuple(inputs) or (Input(programme),)
+        self._sources = list({id(i.source): i.source for i in self._inputs if i.source}.values())
+        self._max_gain_db, self._on_estimate = max_gain_db, on_estimate
+        self._reports = Reports(self._inputs)
+        self._link = Link(service, room, self)
         self._cache = FilterCache(cache_dir, room)
-        self.filters = self._saved = self._cache.load(max_gain_db)
-        self._engine: Engine | None = None
-        self._handover = threading.Lock()
+        self._saved = cached = self._cache.load(max_gain_db)
+        self.filters = cached.filters if cached else None
+        self.controls = cached.controls if cached else None
+        self.engine: Engine | None = None
         self.is_stopping = False
-        self._reasons: deque[str | None] = deque(maxlen=8)
-        self._reported_reason: str | None = ""
+        self._failure: Exception | None = None
+        self._handover = threading.Lock()
+        # Unlike an Event, this may be used in a signal handler.
+        self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
+
+    @property
+    def tap(self) -> Tap | None:
+        return self.engine.tap if self.engine else None
 
     def stop(self) -> None:
         """Fade out and make `run` return. Safe in a signal handler."""
         self.is_stopping = True
+        self._news.put(None)
 
     def run(self) -> None:
+        """Play until `stop`, or until the source of every programme has ended."""
+        log.log(logging.INFO if native.library() else logging.WARNING, "%s", native.describe())
         if self.filters:
             log.info("starting with the cached filters for %.2f m/s", self.filters.speed)
+            self._reports.programmes(len(self.filters.programmes))
+            if self.controls:
+                self._reports.controls(self.controls)
         else:
             log.warning("silent until the service sends filters: none are cached for this room")
         self._link.start()
         try:
-            complaint = ""
-            while not self.is_stopping:
-                try:
-                    if self.filters:
-                        self._play(self.filters)
-                        complaint = ""
-                    time.sleep(_TICK_SECONDS)
-                except DeviceError as error:
-                    if str(error) != complaint:
-                        log.error("%s; trying again every second", error)
-                    complaint = str(error)
-                    time.sleep(_REOPEN_SECONDS)
+            self._keep_playing()
         finally:
             self._link.stop()
-            self._save_filters()
-        if self._programme and self._programme.failure:
-            raise ClientError(f"cannot read the programme: {self._programme.failure}")
+            self._save()
+        if self._failure:
+            raise ClientError(f"cannot read the programme: {self._failure}")
 
-    def _play(self, filters: SafeFilters) -> None:
-        """Play until told to stop, or until the room changes its rate or channels."""
-        rate = filters.room.sample_rate
-        stream = self._device.open(filters.room)
-        try:
-            if self._programme:
-                self._programme.start(rate)
-            engine = Engine(
-                filters,
-                device_rate=stream.sample_rate,
-                block_size=stream.block_size,
-                programme=self._programme,
-                mix=self._mix,
-                played=self._played,
-            )
-            with self._handover:
-                self._engine = engine
-                self._hand_over()
-            stream.start(engine.process)
-            log.info(
-                "playing on %d loudspeakers at %d Hz", filters.room.speakers, stream.sample_rate
-            )
-            if stream.sample_rate != rate:
-                log.warning(
-                    "converting between the device's %d Hz and the room's %d Hz: sound above "
-                    "%.0f Hz is removed",
-                    stream.sample_rate,
-                    rate,
-                    PASSBAND * min(rate, stream.sample_rate) / 2,
-                )
-            self._watch(stream, engine)
-        finally:
-            stream.close()
-
-    def _watch(self, stream: Stream, engine: Engine) -> None:
-        reported, due = (0, 0), 0.0
-        while not engine.has_faded_out:
-            time.sleep(_TICK_SECONDS)
-            stream.check()
-            self._save_filters()
-            self.is_stopping |= bool(self._programme and self._programme.has_ended)
-            engine.is_stopping |= self.is_stopping
-            counts = (engine.dropouts, engine.limited_blocks)
-            if counts != reported and time.monotonic() > due:
-                log.warning("%d dropouts and %d limited blocks since the device opened", *counts)
-                reported, due = counts, time.monotonic() + _REPORT_SECONDS
-
-    def _hand_over(self) -> None:
-        if self._engine and self.filters:
-            if self.filters.room == self._engine.room:
-                self._engine.wanted = self.filters
-            else:
-                self._engine.is_stopping = True
-
-    def _take_filters(self, room: RoomFormat, message: protocol.Filters) -> SafeFilters:
+    def take_filters(self, room: RoomFormat, message: protocol.Filters) -> SafeFilters:
         filters = check_filters(room, message.speed, message.coefficients, self._max_gain_db)
         if misfit := self._device.objection(room):
             raise UnsafeFiltersError(f"filters refused: {misfit}")
         with self._handover:
             self.filters = filters
             self._hand_over()
+        self._news.put(None)
         log.info("new filters for %.2f m/s", filters.speed)
+        self._reports.programmes(len(filters.programmes))
         return filters
 
-    def _take_estimate(self, estimate: protocol.Estimate) -> None:
-        # Pauses in the programme come and go; only what lasts is worth a line.
-        self._reasons.append(estimate.reason)
-        is_steady = self._reasons.count(estimate.reason) == self._reasons.maxlen
-        if is_steady and estimate.reason != self._reported_reason:
-            self._reported_reason = estimate.reason
-            state = f"held, {estimate.reason}" if estimate.reason else "tracking"
-            log.info("%.2f m/s, %.1f °C: %s", estimate.speed, estimate.temperature, state)
+    def take_controls(self, controls: protocol.Controls | None) -> None:
+        if controls != self.controls:
+            with self._handover:
+                self.controls = controls
+                self._hand_over()
+            self._news.put(None)
+            self._reports.controls(controls)
+
+    def take_estimate(self, estimate: protocol.Estimate) -> None:
+        self._reports.estimate(estimate)
         self._on_estimate(estimate)
 
-    def _save_filters(self) -> None:
-        filters = self.filters
-        if filters and filters is not self._saved:
-            self._saved = filters
-            self._cache.save(filters)
+    def _keep_playing(self) -> None:
+        complaint = ""
+        while not self.is_stopping:
+            try:
+                if self.filters:
+                    self._play(self.filters)
+                    complaint = ""
+                else:
+                    self._wait(_WATCH_SECONDS)
+            except DeviceError as error:
+                if str(error) != complaint:
+                    log.error("%s; trying again every second", error)
+                complaint = str(error)
+                self._wait(_REOPEN_SECONDS)
+
+    def _play(self, filters: SafeFilters) -> None:
+        """Play until told to stop, or until the room changes its rate or channels."""
+        room = filters.room
+        stream = self._device.open(room)
+        try:
+            for source in self._sources:
+                source.start(room.sample_rate)
+            with self._handover:
+                self.engine = engine = Engine(
+                    filters,
+                    device_rate=stream.sample_rate,
+                    block_size=stream.block_size,
+                    inputs=self._inputs,
+                    mix=self._mix,
+                    controls=self.controls,
+                    microphone_delay=getattr(stream, "microphone_delay", 0.0),
+                )
+                self._hand_over()
+            stream.start(engine)
+            self._reports.opened(room.speakers, stream.sample_rate, room.sample_rate)
+            self._watch(stream, engine)
+        finally:
+            stream.close()
+            with self._handover:
+                if self.engine:
+                    self.engine.stop()
+
+    def _watch(self, stream: Stream, engine: Engine) -> None:
+        while not engine.has_faded_out:
+            self._wait(_FADING_WATCH_SECONDS if engine.is_stopping else _WATCH_SECONDS)
+            stream.check()
+            self._reports.glitches(engine.dropouts, engine.limited_blocks)
+            self._reports.sources()
+            self._stop_if_all_have_ended()
+            if self.is_stopping:
+                with self._handover:
+                    engine.stop()
+
+    def _stop_if_all_have_ended(self) -> None:
+        heard = self._inputs[: len(self.filters.programmes)] if self.filters else self._inputs
+        ended = [each.source for each in heard if each.source and each.source.has_ended]
+        if len(ended) == len(heard):
+            self._failure = next((source.failure for source in ended if source.failure), None)
+            self.is_stopping = True
+
+    def _wait(self, seconds: float) -> None:
+        """Sleep until there is news, and keep it on disk, whether or not the device plays."""
+        with contextlib.suppress(queue.Empty):
+            self._news.get(timeout=seconds)
+            while True:
+                self._news.get_nowait()
+        self._save()
+
+    def _hand_over(self) -> None:
+        if self.engine and self.filters and not self.engine.is_stopping:
+            if self.filters.room == self.engine.room:
+                self.engine.control(self.controls)
+                self.engine.play(self.filters)
+            else:
+                self.engine.stop()
+
+    def _save(self) -> None:
+        if self.filters and (cached := Cached(self.filters, self.controls)) != self._saved:
+            self._saved = cached
+            self._cache.save(cached)

@@ -7,71 +7,17 @@ import signal
 import ssl
 import subprocess
 import threading
-from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 from websockets.sync.server import serve
 
+from tests.client.rig import Rig
 from tests.harness import RATE, Api, small_arrays, small_npz, wait_until
-from zonelock.lab import programmes
-from zonelock.lab.capture import Capture, Hardware
-from zonelock.lab.device import SimulatedDevice
-from zonelock.lab.scenes import SMALL_SCENE, simulate_observation
-from zonelock_client.daemon import Daemon
-from zonelock_client.link.cache import FilterCache
 from zonelock_client.sources.programmes import Programme, file_chunks, open_audio_file, pcm_chunks
 from zonelock_common import protocol
 from zonelock_common.service import Service
-
-
-class Rig:
-    """A daemon whose room's air, estimates and output the test can reach."""
-
-    def __init__(self, service, cache_dir, pace=3, **options):
-        self.speed, self.estimates, self.blocks = 343, [], []
-        capture = Capture(
-            lambda _: simulate_observation(SMALL_SCENE, self.speed),
-            Hardware(latency=99.5, noise=1e-5),
-        )
-        self.device = SimulatedDevice(
-            capture,
-            RATE,
-            block_size=500,
-            pace=pace,
-            line=programmes.white_noise(99_991),
-            on_output=self.blocks.append,
-        )
-        self.daemon = Daemon(
-            service,
-            "room",
-            self.device,
-            cache_dir=cache_dir,
-            on_estimate=self.estimates.append,
-            **options,
-        )
-        self.thread = threading.Thread(target=self.daemon.run)
-
-    def __enter__(self):
-        self.thread.start()
-        return self
-
-    def __exit__(self, *_):
-        self.daemon.stop()
-        self.thread.join(20)
-        assert not self.thread.is_alive()
-
-    def follow(self, speed):
-        self.speed = speed
-        wait_until(lambda: self.daemon.filters and abs(self.daemon.filters.speed - speed) < 0.3)
-
-    def play_on(self, blocks=20):
-        count = len(self.blocks)
-        wait_until(lambda: len(self.blocks) > count + blocks)
-
-    def levels(self):
-        return np.array([block.std() for block in self.blocks])
 
 
 def test_it_plays_through_a_restart_and_boots_from_its_cache(start_service, tmp_path, caplog):
@@ -88,7 +34,8 @@ def test_it_plays_through_a_restart_and_boots_from_its_cache(start_service, tmp_
         rig.follow(339)
         steady = rig.levels()[6:]
         assert steady.min() > 0.5 * np.median(steady)
-    fade = rig.levels()[-14:]
+    levels = rig.levels()
+    fade = levels[np.flatnonzero(levels > 1e-6)[-1] - 6 :]
     assert fade[-1] < 1e-6
     assert np.count_nonzero((fade > 0.05 * steady[-1]) & (fade < 0.8 * steady[-1])) >= 2
 
@@ -203,20 +150,3 @@ def test_raw_pcm_in_pieces_of_any_size(name, subtype, tmp_path):
     os.write(writing, data[101:])
     os.close(writing)
     np.testing.assert_allclose(np.concatenate([first, *chunks]), stereo.mean(axis=1), atol=1e-4)
-
-
-def test_a_version_1_cache_opens_whole():
-    filters = FilterCache(Path(__file__).parent.parent / "fixtures" / "cache-v1", "Küche 1.0").load(
-        20
-    )
-    assert (filters.speed, filters.room.sample_rate, filters.room.microphones) == (344.25, 8000, 1)
-    assert filters.coefficients.tolist() == [[0.5, 0.25], [0, -1]]
-
-
-@pytest.mark.parametrize(
-    "content", [b"", b"PK\x03\x04 cut short", small_npz()], ids=["empty", "cut", "other"]
-)
-def test_a_damaged_cache_is_reported(tmp_path, caplog, content):
-    (tmp_path / "room.cache").write_bytes(content)
-    assert FilterCache(tmp_path, "room").load(20) is None
-    assert "cannot use the cached filters" in caplog.text

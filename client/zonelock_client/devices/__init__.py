@@ -14,7 +14,7 @@ class Block:
 
     Attributes:
         mic: (M, n).
-        line: (n,), the programme from the capture channels; zeros if there are none.
+        line: (P, n) or (n,), the programmes on the capture channels; zeros where there are none.
         dropout: samples were lost since the last block.
     """
 
@@ -28,11 +28,16 @@ Callback = Callable[[Block], Samples]
 
 
 class Stream(Protocol):
-    """Playback and capture on one clock, or on two if `has_own_microphone_clock`."""
+    """Playback and capture on one clock, or on two if `has_own_microphone_clock`.
+
+    Attributes:
+        microphone_delay: the seconds for which the stream itself holds the microphones back.
+    """
 
     sample_rate: int
     block_size: int
     has_own_microphone_clock: bool
+    microphone_delay: float
 
     def start(self, callback: Callback) -> None: ...
 

@@ -1,5 +1,7 @@
 """Real audio devices, through PortAudio: ALSA, JACK, CoreAudio and WASAPI."""
 
+import ctypes
+import logging
 import threading
 import time
 from dataclasses import dataclass, field
@@ -7,13 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from zonelock_client.devices import Block, Callback
+from zonelock_client.devices import Callback
 from zonelock_client.devices.bridge import ClockBridge
-from zonelock_client.devices.lookup import DeviceFinder, choose_rate, load_sounddevice
+from zonelock_client.devices.jack import JackWatch
+from zonelock_client.devices.lookup import DeviceFinder, Endpoint, choose_rate, load_sounddevice
+from zonelock_client.devices.port import CALLS, THREAD, Patch, Port
+from zonelock_client.devices.priority import ask_for_real_time
+from zonelock_client.dsp.engine import Engine
 from zonelock_client.dsp.filters import RoomFormat
-from zonelock_client.dsp.rates import Resampler
+from zonelock_client.native.core import CompiledCore
+from zonelock_client.native.port import CompiledPort
 from zonelock_common.errors import DeviceError, SettingsError, StuckDriverError
-from zonelock_common.protocol import Samples
+
+log = logging.getLogger(__name__)
 
 _STALL_SECONDS = 3.0
 
@@ -23,7 +31,8 @@ class PortAudioDevice:
     """Which devices and channels to use. Channels count from 0; None means the first ones.
 
     Attributes:
-        line: the programme's capture channels, which are mixed down.
+        lines: each programme's capture channels, which are mixed down.
+        line: the same, for a single programme.
     """
 
     device: str | None = None
@@ -31,6 +40,7 @@ class PortAudioDevice:
     mic_device: str | None = None
     speakers: tuple[int, ...] | None = None
     microphones: tuple[int, ...] | None = None
+    lines: tuple[tuple[int, ...], ...] = ()
     line: tuple[int, ...] = ()
     sample_rate: int | None = None
     block_size: int = 1024
@@ -61,72 +71,97 @@ class PortAudioDevice:
 
 class PortAudioStream:
     def __init__(self, sounddevice: Any, wanted: PortAudioDevice, room: RoomFormat) -> None:
-        self._sounddevice = sounddevice
-        self._speakers = list(wanted.speakers or range(room.speakers))
-        self._microphones = list(wanted.microphones or range(room.microphones))[: room.microphones]
-        self._line = list(wanted.line)
+        self._sounddevice, find = sounddevice, wanted.finder.find
+        speakers = list(wanted.speakers or range(room.speakers))
+        microphones = list(wanted.microphones or range(room.microphones))[: room.microphones]
+        lines = wanted.lines or (wanted.line,)
         self.block_size = wanted.block_size
-        self.has_own_microphone_clock = bool(wanted.mic_device and self._microphones)
-        captured = self._line + ([] if self.has_own_microphone_clock else self._microphones)
+        self.has_own_microphone_clock = bool(wanted.mic_device and microphones)
+        programmes = sorted({channel for line in lines for channel in line})
+        captured = programmes + ([] if self.has_own_microphone_clock else microphones)
         if len(set(captured)) < len(captured):
             raise SettingsError(
-                f"input_channels {self._line} and microphones {self._microphones} overlap, which "
+                f"input_channels {programmes} and microphones {microphones} overlap, which "
                 "would feed back; give each its own channels"
             )
-        self._callback: Callback | None = None
-        self._failure: Exception | None = None
-        self._bridge: ClockBridge | None = None
-        self._has_mic_dropout = False
-        self._last_call = self._last_mic_call = time.monotonic()
-
-        self._find = wanted.finder.find
-        output = self._find(wanted.device, "output", self._speakers)
+        self._output = find(wanted.device, "output", speakers)
         capture_name = wanted.capture_device or wanted.device
-        captures = [self._find(capture_name, "input", captured)] if captured else []
-        self.sample_rate = wanted.sample_rate or choose_rate(room.sample_rate, output, *captures)
-        common = {"samplerate": self.sample_rate, "blocksize": self.block_size, "latency": "high"}
-        if captured:
-            main = sounddevice.Stream(
-                device=(captures[0].index, output.index),
-                channels=(max(captured) + 1, max(self._speakers) + 1),
-                callback=self._exchange,
-                **common,
-            )
-        else:
-            main = sounddevice.OutputStream(
-                device=output.index,
-                channels=max(self._speakers) + 1,
-                callback=lambda out, *rest: self._exchange(
-                    np.zeros((len(out), 0), "f4"), out, *rest
-                ),
-                **common,
-            )
-        self._streams = [main]
+        self._captures = [find(capture_name, "input", captured)] if captured else []
+        self.sample_rate = wanted.sample_rate or choose_rate(
+            room.sample_rate, self._output, *self._captures
+        )
+        self._microphone = bridge = None
         if self.has_own_microphone_clock:
-            try:
-                self._streams.append(self._open_microphone(wanted.mic_device))
-            except BaseException:
-                main.close()
-                raise
+            self._microphone = find(wanted.mic_device, "input", microphones)
+            rate = choose_rate(self.sample_rate, self._microphone)
+            bridge = ClockBridge(len(microphones), self.sample_rate, self.block_size, rate)
+        self.microphone_delay = bridge.delay if bridge else 0.0
+        self._patch = Patch(
+            speakers=tuple(speakers),
+            microphones=tuple(microphones),
+            lines=lines,
+            input_channels=self._captures[0].needed if captured else 0,
+            output_channels=_output_channels(self._output),
+            microphone_channels=self._microphone.needed if self._microphone else 0,
+            bridge=bridge,
+        )
+        self._port: Port | CompiledPort | None = None
+        self._streams: list[Any] = []
+        self._jack: JackWatch | None = None
+        self._raised_threads = {0}
+        self._last_calls: dict[int, tuple[int, float]] = {}
 
     def start(self, callback: Callback) -> None:
-        self._callback = callback
+        """An engine with a compiled core is called without the interpreter."""
+        patch = self._patch
+        exchange: Any
+        listen: Any
+        if isinstance(callback, Engine) and isinstance(callback.core, CompiledCore):
+            self._port = port = CompiledPort(patch, callback.core)
+            exchange, listen = port.exchange, port.listen
+        else:
+            self._port = python_port = Port(patch, callback)
+            exchange = python_port.exchange if self._captures else python_port.play
+            listen = python_port.listen
+        device, channels = self._output.index, patch.output_channels
+        main: tuple[str, Any, Any] = ("output", device, channels)
+        if self._captures:
+            main = ("duplex", (self._captures[0].index, device), (patch.input_channels, channels))
         try:
+            self._open(*main, self.sample_rate, self.block_size, exchange)
+            if self._microphone and patch.bridge:
+                side = ("input", self._microphone.index, patch.microphone_channels)
+                self._open(
+                    *side, patch.bridge.microphone_rate, patch.bridge.microphone_block, listen
+                )
+            self._watch_jack()
             for stream in reversed(self._streams):
                 stream.start()
         except self._sounddevice.PortAudioError as error:
-            raise DeviceError(f"cannot start the audio device: {error}") from error
-        self._last_call = self._last_mic_call = time.monotonic()
+            raise DeviceError(f"cannot open the audio device: {error}") from error
+        if self._jack:
+            self._jack.remember()
 
     def check(self) -> None:
-        if self._failure:
-            raise DeviceError(f"the audio callback failed: {self._failure!r}") from self._failure
-        last = min(self._last_call, self._last_mic_call) if self._bridge else self._last_call
-        if time.monotonic() - last > _STALL_SECONDS:
-            raise DeviceError("the audio device has stopped; is it unplugged?")
+        if self._port and (failure := self._port.failure):
+            raise DeviceError(f"the audio callback failed: {failure!r}") from failure
+        now = time.monotonic()
+        for index, pulse in enumerate(self._patch.pulses[: len(self._streams)].tolist()):
+            calls, since = self._last_calls.get(index, (-1, now))
+            if pulse[CALLS] != calls:
+                self._last_calls[index] = pulse[CALLS], now
+            elif now - since > _STALL_SECONDS:
+                raise DeviceError("the audio device has stopped; is it unplugged?")
+            if pulse[THREAD] not in self._raised_threads:
+                self._raised_threads.add(pulse[THREAD])
+                ask_for_real_time(pulse[THREAD])
+        if self._jack and (lost := self._jack.lost_device()):
+            raise DeviceError(f"the JACK device {lost!r} has left, or was disconnected")
 
     def close(self) -> None:
         def close_all() -> None:
+            if self._jack:
+                self._jack.close()
             for stream in self._streams:
                 stream.close(ignore_errors=True)
 
@@ -137,44 +172,33 @@ class PortAudioStream:
         if closer.is_alive():
             raise StuckDriverError("the audio device has gone, and its driver hangs")
 
-    def _open_microphone(self, name: str | None) -> Any:
-        found = self._find(name, "input", self._microphones)
-        rate = choose_rate(self.sample_rate, found)
-        resample = Resampler(len(self._microphones), rate, self.sample_rate)
-        bridge = self._bridge = ClockBridge(
-            len(self._microphones), self.sample_rate, self.block_size
-        )
-
-        def capture(captured: Samples, _count: int, _time: object, status: object) -> None:
-            self._last_mic_call = time.monotonic()
-            self._has_mic_dropout |= bool(status)
-            bridge.put(resample(captured.T[self._microphones]))
-
-        return self._sounddevice.InputStream(
-            device=found.index,
-            channels=max(self._microphones) + 1,
-            samplerate=rate,
-            blocksize=self.block_size,
-            latency="high",
-            callback=capture,
-        )
-
-    def _exchange(
-        self, captured: Samples, output: Samples, count: int, _time: object, status: object
+    def _open(
+        self, kind: str, device: Any, channels: Any, rate: int, block_size: int, callback: Any
     ) -> None:
-        self._last_call = time.monotonic()
-        output.fill(0)
-        # An exception that escapes would end the stream without a word.
-        try:
-            dropout = bool(status)
-            if self._bridge:
-                mic, has_slipped = self._bridge.take(count)
-                dropout |= has_slipped or self._has_mic_dropout
-                self._has_mic_dropout = False
-            else:
-                mic = captured.T[self._microphones]
-            line = captured.T[self._line].sum(axis=0) / max(1, len(self._line))
-            if self._callback:
-                output.T[self._speakers] = self._callback(Block(mic, line, dropout))
-        except Exception as error:
-            self._failure = error
+        calling: dict[str, Any] = {"callback": callback, "wrap_callback": "array"}
+        if isinstance(self._port, CompiledPort):
+            # sounddevice takes a C function only in its base class.
+            cast = self._sounddevice._ffi.cast
+            calling = {
+                "callback": ctypes.cast(callback, ctypes.c_void_p).value,
+                "userdata": cast("void *", self._port.address.value),
+                "wrap_callback": None,
+            }
+        stream = self._sounddevice._StreamBase(
+            kind, rate, block_size, device, channels, np.float32, "high", **calling
+        )
+        self._streams.append(stream)
+
+    def _watch_jack(self) -> None:
+        endpoints = (self._output, *self._captures, self._microphone)
+        if any(endpoint and "JACK" in endpoint.host for endpoint in endpoints):
+            try:
+                self._jack = JackWatch(self._sounddevice._libname)
+            except OSError as error:
+                log.warning("a JACK device that leaves will not be noticed: %s", error)
+
+
+def _output_channels(output: Endpoint) -> int:
+    """On ALSA, PortAudio copies the last of an odd number of channels to the one after it."""
+    is_odd = output.host == "ALSA" and output.needed % 2
+    return output.needed + 1 if is_odd and output.needed < output.channels else output.needed

@@ -1,50 +1,39 @@
-"""Everything that happens in the audio callback."""
+"""The audio path as the daemon steers it, whichever core runs it."""
 
-from collections import deque
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from zonelock_client import native
 from zonelock_client.devices import Block
-from zonelock_client.dsp.convolver import Convolver
-from zonelock_client.dsp.filters import RoomFormat, SafeFilters
-from zonelock_client.dsp.limiter import Limiter
-from zonelock_client.dsp.rates import Resampler, ReturnPath
-from zonelock_client.sources.programmes import Programme
-from zonelock_common.protocol import Samples
+from zonelock_client.dsp.core import DROPOUTS, LIMITED_BLOCKS, NumpyCore, Wiring
+from zonelock_client.dsp.filters import SafeFilters
+from zonelock_client.dsp.inputs import Input
+from zonelock_client.dsp.limiter import LOOK_AHEAD
+from zonelock_client.dsp.rates import Conversion
+from zonelock_client.dsp.tap import Tap
+from zonelock_client.native.core import CompiledCore
+from zonelock_common.protocol import MAX_PROGRAMMES, Controls, Samples
 
+# A start, a stop, a mute or a change of volume. Much shorter ones are heard as a thump in the bass.
 _RAMP_SECONDS = 0.25
-# Beyond this the input is garbage, and one such sample would ring for the filters' whole length.
-_LOUDEST_INPUT = 100.0
-
-
-@dataclass(frozen=True)
-class Played:
-    """One callback's worth of audio at the room's rate, on its way to the service.
-
-    Attributes:
-        position: of its first sample, counted by `engine`.
-        filters: what plays at its first sample; during a fade, the new ones.
-        fade: the length of a fade to `filters` that begins at its first sample.
-    """
-
-    engine: "Engine"
-    position: int
-    input: Samples
-    mic: Samples
-    filters: SafeFilters
-    fade: int | None
-    disturbed: bool
+# Sound comes back a block later at the soonest. Up to this, that counts as the device's round
+# trip; the rest of a longer block is our own choice, and is taken off.
+_USUAL_BLOCK_SECONDS = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
 class Mix:
+    """`volume_db` is for all programmes, on top of their own."""
+
     volume_db: float = 0.0
     fade_seconds: float = 0.05
 
 
 class Engine:
-    """Other threads only set `wanted` and `is_stopping`, read the counters, and empty `played`."""
+    """A device's callback. Other threads call the rest of its methods, one at a time."""
 
     def __init__(
         self,
@@ -52,80 +41,100 @@ class Engine:
         *,
         device_rate: int,
         block_size: int,
-        programme: Programme | None,
+        inputs: Sequence[Input],
         mix: Mix,
-        played: deque[Played],
+        controls: Controls | None = None,
+        microphone_delay: float = 0.0,
     ) -> None:
-        self.room: RoomFormat = filters.room
-        self.wanted = filters
-        self.is_stopping = False
-        self.dropouts = self.limited_blocks = 0
-        self._playing: SafeFilters | None = None
-        self._programme, self._played = programme, played
-        rate, speakers = self.room.sample_rate, self.room.speakers
-        self._to_room = Resampler(1 + self.room.microphones, device_rate, rate)
-        self._convolver = Convolver(speakers)
-        self._to_device = (
-            ReturnPath(speakers, rate, device_rate, block_size) if rate != device_rate else None
+        """`microphone_delay` is the seconds for which the stream holds the microphones back."""
+        _check(inputs)
+        self.room = room = filters.room
+        rate = room.sample_rate
+        self._volumes = np.array([10 ** ((mix.volume_db + i.volume_db) / 20) for i in inputs])
+        self._gains = np.zeros(len(inputs), np.float32)
+        self._stopped_at: int | None = None
+        self.control(controls)
+        to_room = Conversion.between(device_rate, rate)
+        to_device = Conversion.between(rate, device_rate)
+        block_seconds = block_size / device_rate
+        delay = to_room.delay + to_device.delay + LOOK_AHEAD / device_rate + microphone_delay
+        lag = round(rate * (delay + max(0, block_seconds - _USUAL_BLOCK_SECONDS)))
+        fade = round(mix.fade_seconds * rate)
+        self.tap = Tap(room, len(inputs), fade, lag, math.ceil(block_seconds * rate) + 1)
+        self._in_buffers = rate * max(_RAMP_SECONDS, delay + 3 * block_seconds)
+        wiring = Wiring(
+            room=room,
+            inputs=tuple(inputs),
+            device_rate=device_rate,
+            block_size=block_size,
+            fade=fade,
+            ramp=round(_RAMP_SECONDS * rate),
+            to_room=to_room,
+            to_device=to_device,
+            tap=self.tap.ring,
+            # Only what is joined in the middle is faded in.
+            first_gains=tuple(
+                float(gain) if each.source and not each.source.feed.taken else 0.0
+                for each, gain in zip(inputs, self._gains, strict=True)
+            ),
+            wanted_gains=self._gains,
         )
-        self._limiter = Limiter(speakers, device_rate)
-        self._volume = 10 ** (mix.volume_db / 20)
-        self._fade = round(mix.fade_seconds * rate)
-        self._ramp = 0.0
-        self._position = self._silent_samples = 0
-        self._is_disturbed = False
+        library = native.library()
+        self.core = CompiledCore(library, wiring) if library else NumpyCore(wiring)
+        self._filters: SafeFilters | None = None
+        self._serial = self._longest_filter = 0
+        self.play(filters)
+
+    @property
+    def dropouts(self) -> int:
+        return int(self.core.wiring.status[DROPOUTS])
+
+    @property
+    def limited_blocks(self) -> int:
+        return int(self.core.wiring.status[LIMITED_BLOCKS])
+
+    @property
+    def is_stopping(self) -> bool:
+        return self._stopped_at is not None
 
     @property
     def has_faded_out(self) -> bool:
         """Whether the fade, and what the filters and buffers held, have all been played."""
-        tail: float = self.wanted.coefficients.shape[1] + _RAMP_SECONDS * self.room.sample_rate
-        return self._silent_samples >= tail
+        tail = self.core.wiring.ramp + self._longest_filter + self._in_buffers
+        return self._stopped_at is not None and self.tap.ring.written >= self._stopped_at + tail
 
-    def process(self, block: Block) -> Samples:
-        captured = np.concatenate([block.line[None], block.mic])
-        if not np.abs(captured).max() <= _LOUDEST_INPUT:
-            captured[:] = 0
-            self._is_disturbed = True
-        captured = self._to_room(captured)
-        outputs = self._play(captured[0], captured[1:], block.dropout)
-        is_short = False
-        if self._to_device:
-            outputs, is_short = self._to_device(outputs, len(block.line))
-        outputs, is_limited = self._limiter.process(outputs)
-        self.dropouts += block.dropout or is_short
-        self.limited_blocks += is_limited
-        self._is_disturbed |= is_short or is_limited
-        return outputs
+    def play(self, filters: SafeFilters) -> None:
+        """Change all programmes' filters in one fade. An input that has none is silent."""
+        if filters is not self._filters:
+            self._filters, self._serial = filters, self._serial + 1
+            self._longest_filter = max(self._longest_filter, filters.programmes.shape[2])
+            self.tap.announce(self._serial, filters)
+            self.core.offer(filters.programmes[: len(self._gains)], self._serial)
 
-    def _play(self, line: Samples, mic: Samples, dropout: bool) -> Samples:
-        self._is_disturbed |= dropout
-        count = len(line)
-        if count == 0:
-            return np.zeros((self.room.speakers, 0), np.float32)
-        if self._programme:
-            line = np.clip(self._programme.take(count), -_LOUDEST_INPUT, _LOUDEST_INPUT)
-        signal = line * self._gain(count)
-        fade = None
-        if self._playing is None or (
-            self.wanted is not self._playing and not self._convolver.is_fading
-        ):
-            fade = 0 if self._playing is None else self._fade
-            self._playing = self.wanted
-            self._convolver.switch(self._playing.kernel, fade)
-        self._played.append(
-            Played(self, self._position, signal, mic, self._playing, fade, self._is_disturbed)
-        )
-        self._position += count
-        self._is_disturbed = False
-        return self._convolver.process(signal)
+    def control(self, controls: Controls | None) -> None:
+        """Fade to the room's volumes. A programme that they leave out is no longer the room's."""
+        count = len(self._gains)
+        gains = (*controls.gains, *[0.0] * count)[:count] if controls else 1.0
+        if not self.is_stopping:
+            self._gains[:] = self._volumes * gains
 
-    def _gain(self, count: int) -> Samples | float:
-        """The volume, ramped up at the start and down at the end."""
-        if self._ramp == 1 and not self.is_stopping:
-            return self._volume
-        step = (-1 if self.is_stopping else 1) / (_RAMP_SECONDS * self.room.sample_rate)
-        ramp = np.clip(self._ramp + step * np.arange(1, count + 1), 0, 1)
-        self._ramp = float(ramp[-1])
-        self._silent_samples += int(np.count_nonzero(ramp == 0))
-        gains: Samples = (self._volume * ramp).astype(np.float32)
-        return gains
+    def stop(self) -> None:
+        if not self.is_stopping:
+            self._gains[:] = 0
+            self._stopped_at = self.tap.ring.written
+
+    def __call__(self, block: Block) -> Samples:
+        programmes = len(self._gains)
+        lines = np.atleast_2d(block.line)[:programmes]
+        captured = np.zeros((programmes + self.room.microphones, lines.shape[1]), np.float32)
+        captured[: len(lines)], captured[programmes:] = lines, block.mic
+        return self.core.process(captured, block.dropout)
+
+
+def _check(inputs: Sequence[Input]) -> None:
+    """The compiled core takes these on trust."""
+    if not 1 <= len(inputs) <= MAX_PROGRAMMES:
+        raise ValueError(f"there are {len(inputs)} inputs, expected 1 to {MAX_PROGRAMMES}")
+    for each in inputs:
+        if each.source and not 0 <= each.row < len(each.source.feed.ring.samples):
+            raise ValueError(f"an input names row {each.row}, which its source does not have")

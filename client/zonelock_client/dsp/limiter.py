@@ -11,16 +11,21 @@ _RELEASE_SECONDS = 0.3
 
 
 class Limiter:
-    """Delays by `LOOK_AHEAD` samples, and keeps every sample within `CEILING`."""
+    """Delays by `LOOK_AHEAD` samples, and keeps every sample within `CEILING`.
+
+    Attributes:
+        lowest_gain: in the last block.
+    """
 
     def __init__(self, channels: int, sample_rate: int) -> None:
         self._delayed = np.zeros((channels, LOOK_AHEAD), np.float32)
         self._gains = np.ones(2 * LOOK_AHEAD)
         self._release = 1 / (_RELEASE_SECONDS * sample_rate)
+        self.lowest_gain = 1.0
 
     def process(self, block: Samples) -> tuple[Samples, bool]:
         """Return the (channels, n) output, and whether it was turned down."""
-        length = block.shape[1]
+        length, self.lowest_gain = block.shape[1], 1.0
         joined = np.concatenate([self._delayed, block], axis=1)
         output, self._delayed = joined[:, :length], joined[:, length:]
         if length == 0 or (self._gains.min() == 1 and np.abs(block).max() <= CEILING):
@@ -37,4 +42,5 @@ class Limiter:
         # Each gain in the average already allows for the sample that it is applied to.
         held = sliding_window_view(gains, LOOK_AHEAD + 1).min(axis=1)
         smooth = sliding_window_view(held, LOOK_AHEAD + 1).mean(axis=1)
+        self.lowest_gain = float(smooth.min())
         return np.clip(output * smooth, -CEILING, CEILING).astype(np.float32), True

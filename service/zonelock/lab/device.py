@@ -17,6 +17,7 @@ class SimulatedDevice:
     """Its own stream. Like a real device, it delivers each block's sound one block later."""
 
     has_own_microphone_clock = False
+    microphone_delay = 0.0
 
     def __init__(
         self,
@@ -32,7 +33,7 @@ class SimulatedDevice:
 
         Args:
             pace: seconds of audio for each real second.
-            line: what arrives on the capture channel, over and over.
+            line: what arrives on the capture channels, over and over: (n,), or (P, n).
             on_output: sees each (L, n) block that goes to the loudspeakers.
         """
         self.sample_rate, self.block_size = sample_rate, block_size
@@ -71,7 +72,7 @@ class SimulatedDevice:
         mic = np.zeros((self._microphones, self.block_size), np.float32)
         due = time.monotonic()
         while self._is_open and self.is_plugged_in:
-            line = self._line.take(self.position + np.arange(self.block_size), mode="wrap")
+            line = self._line.take(self.position + np.arange(self.block_size), -1, mode="wrap")
             outputs = callback(Block(mic, line.astype(np.float32)))
             mic = self._capture.hear(outputs).astype(np.float32)
             self.on_output(outputs)
