@@ -3,7 +3,14 @@ ENV PATH=/opt/zonelock/bin:$PATH PIP_NO_CACHE_DIR=1 PYTHONUNBUFFERED=1
 RUN useradd --uid 10001 --create-home --groups audio zonelock \
     && install -d -o zonelock -m 700 /data
 
-FROM base AS build
+# For the client's audio path. No image that runs holds a compiler.
+FROM base AS compiler
+# Debian keeps one version of each package, so a pinned one soon disappears.
+# hadolint ignore=DL3008
+RUN apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev \
+    && rm -rf /var/lib/apt/lists/*
+
+FROM compiler AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY service service
@@ -11,16 +18,17 @@ COPY client client
 RUN python3 -m venv /opt/zonelock \
     && /opt/zonelock/bin/pip install --only-binary :all: -c constraints.txt .
 
-FROM base AS build-client
+FROM compiler AS build-client
 WORKDIR /src
 COPY constraints.txt ./
 COPY client client
 RUN python3 -m venv /opt/zonelock \
     && /opt/zonelock/bin/pip install --only-binary :all: -c constraints.txt ./client
+# An install that could not compile still succeeds, but an image must not be built from it.
+RUN /opt/zonelock/bin/python -m zonelock_client.native
 
-# Only the demo needs the room simulator, which on arm64 has to be compiled.
+# Only the paper's room needs rir-generator, which on arm64 has to be compiled.
 FROM build AS build-demo
-# Debian keeps one version of each package, so a pinned one soon disappears.
 # hadolint ignore=DL3008
 RUN apt-get update && apt-get install -y --no-install-recommends g++ \
     && rm -rf /var/lib/apt/lists/* \
