@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pytest
 
-from tests.client.test_daemon import Rig
+from tests.client.rig import Rig
 from tests.harness import Api, small_npz, wait_until
 
 pytestmark = pytest.mark.slow
