@@ -15,7 +15,9 @@ _TAPERED_REACH = 96
 _BLOCK = 64
 
 
-def stretch(responses: FloatArray, ratio: float, *, taps: int | None = None) -> FloatArray:
+def stretch(
+    responses: FloatArray, ratio: float, *, taps: int | None = None, origin: int = 0
+) -> FloatArray:
     """Return impulse responses as they would be with sound `ratio` times as fast.
 
     This is the paper's α·S·h. Where α > 1 it follows a 101-tap Hamming low-pass at 1/α, as in the
@@ -25,6 +27,7 @@ def stretch(responses: FloatArray, ratio: float, *, taps: int | None = None) -> 
         responses: (..., K), measured at the reference speed. Single precision stays single.
         ratio: α, new speed over reference speed, 0.5 to 2; above 1, arrivals come earlier.
         taps: length of the result; K by default.
+        origin: the tap that stays where it is.
     """
     if not 0.5 <= ratio <= 2:
         raise InputError(f"ratio is {ratio:g}, expected 0.5 to 2: new speed over reference speed")
@@ -38,7 +41,7 @@ def stretch(responses: FloatArray, ratio: float, *, taps: int | None = None) -> 
     else:
         if ratio > 1:
             rows = _low_pass(rows, 1 / ratio)
-        result = _interpolate(rows, ratio, taps)
+        result = _interpolate(rows, ratio, taps, origin)
     return result.reshape(*responses.shape[:-1], taps)
 
 
@@ -54,7 +57,7 @@ def _low_pass(rows: FloatArray, cutoff: float) -> FloatArray:
     return _banded(rows, np.arange(float(rows.shape[1])), _LOW_PASS_REACH, weights)
 
 
-def _interpolate(rows: FloatArray, ratio: float, taps: int) -> FloatArray:
+def _interpolate(rows: FloatArray, ratio: float, taps: int, origin: int) -> FloatArray:
     is_exact = rows.shape[1] <= _EXACT_TAPS
 
     def weights(times: FloatArray, samples: FloatArray) -> FloatArray:
@@ -69,7 +72,7 @@ def _interpolate(rows: FloatArray, ratio: float, taps: int) -> FloatArray:
         return sinc
 
     reach = 2 * (taps + _EXACT_TAPS) if is_exact else _TAPERED_REACH
-    return _banded(rows, ratio * np.arange(taps), reach, weights)
+    return _banded(rows, origin + ratio * (np.arange(taps) - origin), reach, weights)
 
 
 def _banded(

@@ -70,7 +70,8 @@ class Bands:
         """Average (..., size // 2 + 1) powers in each band."""
         bins = np.minimum(np.ceil(self.edges * size / sample_rate).astype(int), power.shape[-1])
         sums = np.add.reduceat(power[..., : bins[-1]], bins[:-1], axis=-1)
-        means: FloatArray = sums / np.diff(bins)
+        # A band that is narrower than a bin gets the next bin's value.
+        means: FloatArray = sums / np.maximum(np.diff(bins), 1)
         return means
 
 

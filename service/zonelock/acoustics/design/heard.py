@@ -83,9 +83,9 @@ def at_ears(responses: FloatArray, spectra: ComplexArray, size: int) -> ComplexA
 
 
 def pink_weights(size: int, sample_rate: int, bands: Bands) -> FloatArray:
-    """Amplitudes that weight power by 1/f above the lowest band, and evenly below it."""
+    """Amplitudes that weight power by 1/f from the lowest band up."""
     frequencies = scipy.fft.rfftfreq(size, 1 / sample_rate)
-    return np.sqrt(bands.lowest / np.maximum(frequencies, bands.lowest))
+    return np.sqrt((frequencies >= bands.lowest) / np.maximum(frequencies, bands.lowest))
 
 
 def pre_echo_db(

@@ -12,6 +12,8 @@ from zonelock.acoustics.design.bands import Bands, band_decibels
 _AS_GOOD_DB = 3.0
 # The same for a zone's second programme: wider, since stereo needs two that stand apart.
 _GOOD_FOR_STEREO_DB = 6.0
+# dB under the loudest loudspeaker. A distant one is 20 dB under a headrest's.
+_DEAD_DB = 30.0
 # More points than this tell nothing new about a loudspeaker's level in a zone.
 _MOST_POINTS = 16
 
@@ -38,6 +40,14 @@ def suitability(zones: Mapping[str, FloatArray], zone: str, sample_rate: int) ->
     loudest = np.broadcast_to(own.max(axis=0), own.shape)
     scores: FloatArray = np.mean(band_decibels(own, others) + band_decibels(own, loudest), axis=1)
     return scores
+
+
+def middle_unless_dead(zones: Mapping[str, FloatArray], zone: str, sample_rate: int) -> int | None:
+    """The middle loudspeaker, or None if it is hardly heard in `zone`."""
+    powers = band_powers(zones[zone], Bands.played_by(zones[zone], sample_rate), sample_rate)
+    middle = (len(powers) - 1) // 2
+    shortfall = band_decibels(powers.max(axis=0), powers[middle]).mean()
+    return middle if shortfall < _DEAD_DB else None
 
 
 def choose_references(

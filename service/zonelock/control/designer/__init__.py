@@ -5,17 +5,27 @@
 """
 
 import math
-import threading
 import time
-from collections import OrderedDict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.design.heard import hear
+from zonelock.acoustics.design.bands import Bands
+from zonelock.acoustics.design.listeners.room import SurveyedRoom
+from zonelock.acoustics.design.listeners.statistics import Mask
+from zonelock.control.designer.assessment import FEWEST_POINTS, CrossValidation
+from zonelock.control.designer.listeners import (
+    ListenersResult,
+    can_follow,
+    design_for_listeners,
+    followed,
+    too_few_points,
+    survey_grid,
+)
 from zonelock.acoustics.design.metrics import GAIN_CEILING_DB, Performance, peak_gain_db, predict
-from zonelock.acoustics.design.references import choose_references, suitability
+from zonelock.acoustics.design.references import choose_references, middle_unless_dead, suitability
 from zonelock.acoustics.design.toeplitz import Checkpoint, correlate, never_stop
 from zonelock.acoustics.stretch import stretch
 from zonelock.control.designer.plan import Plan, make_plan
@@ -28,17 +38,25 @@ from zonelock.rooms.settings import Programme, Settings
 
 __all__ = ["Assessment", "Design", "Designer", "Hearing", "Learned", "Plan", "check_speed"]
 
-CACHED_DESIGNS = 32
+# dB that listeners must stand to gain before a `points` room is told so.
+_WORTH_SWITCHING_DB = 3.0
+
 Zones = dict[str, FloatArray]
 
 
 @dataclass(frozen=True, eq=False)
 class Learned:
-    """What one designer hands to the next for the same responses. It only saves time."""
+    """What one designer hands to the next for the same responses. It only saves time.
+
+    Attributes:
+        cuts: for `points`, each programme's hint for a rank below the full one.
+        listeners: for `listeners`, the design at the speed of the measurement.
+    """
 
     plan: Plan
     references: tuple[int, ...]
     cuts: tuple[float | None, ...] = ()
+    listeners: ListenersResult | None = None
 
 
 class Designer:
@@ -55,8 +73,6 @@ class Designer:
         self._room, self._settings = room, settings
         self.parameters = make_plan(room, settings)
         self.learned = learned if learned and learned.plan == self.parameters else None
-        self._cache: OrderedDict[float, Design] = OrderedDict()
-        self._cache_lock = threading.Lock()
 
     @property
     def programmes(self) -> tuple[tuple[str, int | None], ...]:
@@ -91,27 +107,22 @@ class Designer:
             "speaker_gains": plan.speaker_gains,
             "frame_length": self._settings.frame_length_for(room),
         }
+        if self.learned and self.learned.listeners and "threshold" not in self._settings.named:
+            chosen["threshold"] = self.learned.listeners.threshold
         return self._settings.model_copy(update=chosen)
-
-    def cached(self, speed: float) -> Design | None:
-        with self._cache_lock:
-            if speed in self._cache:
-                self._cache.move_to_end(speed)
-            return self._cache.get(speed)
-
-    def design(self, speed: float, checkpoint: Checkpoint = never_stop) -> Design:
-        if found := self.cached(speed):
-            return found
-        design = self._compute(speed, checkpoint)
-        with self._cache_lock:
-            self._cache[speed] = design
-            if len(self._cache) > CACHED_DESIGNS:
-                self._cache.popitem(last=False)
-        return design
 
     def assess(self, checkpoint: Checkpoint = never_stop) -> Assessment | None:
         """Predict what listeners hear; None where a zone has too few points to leave any out."""
-        return None
+        zones, rate = self._room.listening_zones, self._room.sample_rate
+        if not zones or min(len(responses) for responses in zones.values()) < FEWEST_POINTS:
+            return None
+        validation = CrossValidation(
+            zones, rate, Bands.played_by(zones[self.programmes[0][0]], rate)
+        )
+        found = self._cross_validate(validation, checkpoint)
+        if self.parameters.optimize_for == "listeners":
+            return found
+        return replace(found, warnings=self._advice(validation, found, checkpoint))
 
     def predict(self, speed: float, *filters: FloatArray) -> list[Performance]:
         """What (L, J) filters for the first programme would do at `speed`, if it has a zone."""
@@ -119,36 +130,34 @@ class Designer:
         return [self._predict(zones, 0, coefficients) for coefficients in filters if zones]
 
     def cost_of_gains(self, design: Design, gains: tuple[float, ...]) -> float:
-        """The contrast in dB that `design` loses if the loudspeakers give these factors."""
+        """The listeners' contrast in dB that is lost if the loudspeakers give these L factors.
+
+        It is the loss of the programme that loses most.
+        """
         zones = self._zones_at(design.speed, never_stop)
         if not zones:
             return 0.0
-        sound, faulty = (
-            hear(
-                *self._bright_and_dark(zones, 0),
-                design.coefficients * np.array(factors)[:, None],
-                reference_speaker=0,
-                sample_rate=design.sample_rate,
-            ).contrast_db
-            for factors in (self.parameters.speaker_gains, gains)
-        )
-        return max(0.0, sound - faulty)
+        expectation = SurveyedRoom(
+            zones, survey_grid(self.parameters, self._room), never_stop
+        ).expectation()
+        sound, faulty = (np.array(each)[:, None] for each in (self.parameters.speaker_gains, gains))
+        losses = [
+            expectation.contrast_db(zone, filters * sound)
+            - expectation.contrast_db(zone, filters * faulty)
+            for (zone, _), filters in zip(self.programmes, design.programmes, strict=True)
+        ]
+        return max(0.0, *losses)
 
-    def _compute(self, speed: float, checkpoint: Checkpoint) -> Design:
+    def design(self, speed: float, checkpoint: Checkpoint = never_stop) -> Design:
         began = time.perf_counter()
-        plan, warnings = self.parameters, list[str]()
-        if zones := self._zones_at(speed, checkpoint):
-            learned = self._learn()
-            blocks = {
-                name: correlate(zone, plan.filter_length, checkpoint)
-                for name, zone in zones.items()
-            }
-            result = design_for_points(blocks, plan, learned.references, learned.cuts, checkpoint)
-            self.learned = replace(learned, cuts=result.cuts)
-            filters, warnings = result.filters, list(result.warnings)
-        else:
-            filters = np.zeros((1, self._room.speakers, plan.filter_length))
+        plan, zones = self.parameters, self._zones_at(speed, checkpoint)
+        if not zones:
+            filters, warnings = np.zeros((1, self._room.speakers, plan.filter_length)), list[str]()
             filters[0, :, 0] = np.array(plan.speaker_gains) != 0
+        elif plan.optimize_for == "listeners":
+            filters, warnings = self._for_listeners(zones, speed, checkpoint)
+        else:
+            filters, warnings = self._for_points(zones, checkpoint)
         filters.flags.writeable = False
         gain = max(peak_gain_db(programme) for programme in filters)
         if gain > GAIN_CEILING_DB + 1e-6:
@@ -156,27 +165,91 @@ class Designer:
                 f"the filters boost by up to {gain:.0f} dB, which can damage loudspeakers; "
                 "raise regularization"
             )
-        performances = tuple(self._predict(zones, *entry) for entry in enumerate(filters) if zones)
+        performances = []
+        for programme in range(len(filters) if zones else 0):
+            checkpoint()
+            performances.append(self._predict(zones, programme, filters[programme]))
         return Design(
             speed=speed,
             sample_rate=self._room.sample_rate,
             programmes=filters,
             settings=self.provisional_settings,
             peak_gain_db=gain,
-            performances=performances,
+            performances=tuple(performances),
             stand_ins=tuple(self._stand_in(*entry) for entry in enumerate(performances)),
             warnings=tuple(warnings),
             seconds=time.perf_counter() - began,
         )
 
+    def _for_points(self, zones: Zones, checkpoint: Checkpoint) -> tuple[FloatArray, list[str]]:
+        plan, learned = self.parameters, self._learn()
+        blocks = {name: correlate(z, plan.filter_length, checkpoint) for name, z in zones.items()}
+        result = design_for_points(blocks, plan, learned.references, learned.cuts, checkpoint)
+        self.learned = replace(learned, cuts=result.cuts)
+        return result.filters, list(result.warnings)
+
+    def _for_listeners(
+        self, zones: Zones, speed: float, checkpoint: Checkpoint
+    ) -> tuple[FloatArray, list[str]]:
+        room, plan, learned = self._room, self.parameters, self._learn()
+        grid, ratio = plan.grid(room), speed / room.sound_speed
+
+        def afresh(responses: Mapping[str, FloatArray]) -> ListenersResult:
+            expectation = SurveyedRoom(responses, grid, checkpoint).expectation()
+            return design_for_listeners(expectation, plan, learned.references, room.sound_speed)
+
+        result = learned.listeners or afresh(room.listening_zones)
+        self.learned = replace(learned, listeners=result)
+        if can_follow(grid, ratio):
+            filters = followed(result.filters, grid, ratio)
+        else:
+            result = afresh(zones)
+            filters = result.filters
+        return filters, [*result.warnings, *too_few_points(zones)]
+
+    def _cross_validate(self, validation: CrossValidation, checkpoint: Checkpoint) -> Assessment:
+        room, plan, references = self._room, self.parameters, self._learn().references
+        zones = room.listening_zones
+        surveyed = (
+            SurveyedRoom(zones, plan.grid(room), checkpoint)
+            if plan.optimize_for == "listeners"
+            else None
+        )
+
+        def redesign(kept: Mapping[str, Mask]) -> FloatArray:
+            if surveyed:
+                expectation = surveyed.expectation(kept)
+                return design_for_listeners(expectation, plan, references, room.sound_speed).filters
+            blocks = {
+                name: correlate(responses[kept[name]], plan.filter_length, checkpoint)
+                for name, responses in zones.items()
+            }
+            return design_for_points(
+                blocks, plan, references, self._learn().cuts, checkpoint
+            ).filters
+
+        trials = [
+            validation.trial(fold, redesign, plan, references[0])
+            for fold in range(validation.folds)
+        ]
+        self.trials = trials
+        return validation.summary(trials, plan)
+
+    def _advice(
+        self, validation: CrossValidation, found: Assessment, checkpoint: Checkpoint
+    ) -> tuple[str, ...]:
+        return ()
+
     def _learn(self) -> Learned:
         if self.learned is None:
             plan, room = self.parameters, self._room
-            programmes = plan.programmes
+            programmes, zones = plan.programmes, room.listening_zones
             if plan.is_as_released and programmes[0][1] is None:
-                programmes = ((programmes[0][0], (room.speakers - 1) // 2),)
-            references = choose_references(room.listening_zones, programmes, room.sample_rate)
-            self.learned = Learned(plan, references)
+                middle: int | None = (room.speakers - 1) // 2
+                if plan.optimize_for == "listeners":
+                    middle = middle_unless_dead(zones, "bright", room.sample_rate)
+                programmes = (("bright", middle),)
+            self.learned = Learned(plan, choose_references(zones, programmes, room.sample_rate))
         return self.learned
 
     def _stand_in(self, programme: int, performance: Performance) -> tuple[int, float]:
@@ -196,7 +269,10 @@ class Designer:
         ratio = speed / room.sound_speed
         # Slower sound arrives later, and none of it should fall off the end.
         taps = max(room.taps, math.ceil(room.taps / ratio))
-        is_forgiving = self.parameters.vast_parameters(0).is_well_conditioned
+        plan = self.parameters
+        is_forgiving = (
+            plan.optimize_for == "listeners" or plan.vast_parameters(0).is_well_conditioned
+        )
         precision = np.float32 if is_forgiving and ratio != 1 else float
         for name, responses in room.listening_zones.items():
             checkpoint()

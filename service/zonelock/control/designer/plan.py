@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from zonelock.acoustics.design.listeners.grid import DELAY_SECONDS, FILTER_SECONDS, Grid
 from zonelock.acoustics.design.span import LANCZOS_STEPS
 from zonelock.acoustics.design.vast import VastParameters
 from zonelock.errors import InputError
@@ -10,6 +11,12 @@ from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
 from zonelock_common.protocol import MAX_MESSAGE_BYTES
 
+# The dark zone's weight where contrast can be had. Less costs contrast, and more adds none.
+_LISTENERS_MU = 1000.0
+# It suits loudspeakers that keep to their measurement within 2%. Less adds gain, not contrast.
+_LISTENERS_REGULARIZATION = 3e-4
+# Stacks of L × L matrices that the design for listeners holds at once, besides the zones' own.
+_WORKING_MATRICES = 6
 # What a message holds besides its filters.
 _MESSAGE_OVERHEAD_BYTES = 4096
 
@@ -34,6 +41,14 @@ class Plan:
     speaker_gains: tuple[float, ...]
     is_as_released: bool
 
+    def grid(self, room: RoomResponses) -> Grid:
+        return Grid(room.sample_rate, self.filter_length, self.modelling_delay, room.taps)
+
+    def places(self) -> dict[str, list[int]]:
+        """For each zone that has programmes, their indices."""
+        zones = [zone for zone, _ in self.programmes]
+        return {zone: [i for i, each in enumerate(zones) if each == zone] for zone in zones}
+
     def vast_parameters(self, reference_speaker: int) -> VastParameters:
         return VastParameters(
             filter_length=self.filter_length,
@@ -48,21 +63,57 @@ class Plan:
 def make_plan(room: RoomResponses, settings: Settings) -> Plan:
     """Raises an InputError for a setting that this room cannot honour."""
     programmes, gains = _programmes(room, settings), _gains(room, settings)
-    paper = settings.vast_parameters(room)
+    is_for_listeners = settings.optimize_for == "listeners" and bool(room.listening_zones)
+    if is_for_listeners:
+        settings = _chosen_for_listeners(settings, room, len(programmes))
+    filled = settings.vast_parameters(room)
     plan = Plan(
-        optimize_for=settings.optimize_for,
-        filter_length=paper.filter_length,
-        modelling_delay=paper.modelling_delay,
-        rank=paper.rank,
-        mu=paper.mu,
-        regularization=paper.regularization,
+        optimize_for="listeners" if is_for_listeners else "points",
+        filter_length=filled.filter_length,
+        modelling_delay=filled.modelling_delay,
+        rank=filled.rank,
+        mu=filled.mu,
+        regularization=filled.regularization,
         programmes=programmes,
         speaker_gains=gains,
         is_as_released=settings.programmes is None and room.bright is not None,
     )
     if room.listening_zones:
-        _check_cost(plan)
+        _check_cost(plan, room)
     return plan
+
+
+def _chosen_for_listeners(settings: Settings, room: RoomResponses, programmes: int) -> Settings:
+    named, rate = settings.model_fields_set, room.sample_rate
+    delay = settings.modelling_delay
+    usual_delay = max(1, round(DELAY_SECONDS * rate))
+    if "filter_length" in named:
+        length = settings.filter_length
+    else:
+        fitting = (MAX_MESSAGE_BYTES - _MESSAGE_OVERHEAD_BYTES) // (4 * programmes * room.speakers)
+        length = round(FILTER_SECONDS * rate) + max(0, (delay or 0) - usual_delay)
+        length = min(length, limits.FILTER_TAPS, fitting)
+    if delay is not None and delay >= length:
+        raise InputError(
+            f"settings: modelling_delay is {delay}, expected less than {length}, the longest "
+            "filters that this room can have"
+        )
+    if settings.rank is not None and settings.rank != room.speakers * length:
+        raise InputError(
+            f"settings: rank is {settings.rank}, but optimize_for listeners always uses the full "
+            "rank; set rank to null and use mu to trade contrast for fidelity, or optimize for points"
+        )
+    return settings.model_copy(
+        update={
+            "filter_length": length,
+            "modelling_delay": min(usual_delay, length // 2) if delay is None else delay,
+            "rank": None,
+            "mu": settings.mu if "mu" in named else _LISTENERS_MU,
+            "regularization": (
+                settings.regularization if "regularization" in named else _LISTENERS_REGULARIZATION
+            ),
+        }
+    )
 
 
 def _programmes(room: RoomResponses, settings: Settings) -> tuple[tuple[str, int | None], ...]:
@@ -109,13 +160,22 @@ def _gains(room: RoomResponses, settings: Settings) -> tuple[float, ...]:
     return gains
 
 
-def _check_cost(plan: Plan) -> None:
+def _check_cost(plan: Plan, room: RoomResponses) -> None:
     speakers, taps = len(plan.speaker_gains), plan.filter_length
     cure = "lower filter_length, or use fewer loudspeakers"
-    operations = 3 * speakers**3 * taps**2
-    limits.require_at_most("a design's cost, 3·L³·J²,", operations, limits.DESIGN_OPERATIONS, cure)
-    vectors = 24 * speakers + (2 * LANCZOS_STEPS if plan.rank else 0)
-    limits.require_memory("a design", 8 * vectors * speakers * taps, limits.DESIGN_BYTES, cure)
+    zones = len(room.listening_zones)
+    if plan.optimize_for == "listeners":
+        grid = plan.grid(room)
+        bins = grid.low_size // 2 + (grid.high_size if grid.is_split else 0)
+        needed = 8 * (zones + _WORKING_MATRICES) * bins * speakers**2
+        if not grid.is_split:
+            cure = f"leave modelling_delay and filter_length to be chosen, or {cure}"
+    else:
+        operations, most = 3 * speakers**3 * taps**2, limits.DESIGN_OPERATIONS
+        limits.require_at_most("a design's cost, 3·L³·J²,", operations, most, cure)
+        vectors = (22 + zones) * speakers + (2 * LANCZOS_STEPS if plan.rank else 0)
+        needed = 8 * vectors * speakers * taps
+    limits.require_memory("a design", needed, limits.DESIGN_BYTES, cure)
     message = 4 * len(plan.programmes) * speakers * taps + _MESSAGE_OVERHEAD_BYTES
     cure = "lower filter_length, or use fewer programmes"
     limits.require_memory("all programmes' filters", message, MAX_MESSAGE_BYTES, cure)

@@ -35,8 +35,7 @@ def design_for_points(
     """Design from each zone's (J, L, L) covariance. A zone's programmes share one system."""
     solutions: dict[int, Solution] = {}
     warnings = []
-    for zone in dict.fromkeys(zone for zone, _ in plan.programmes):
-        places = [index for index, programme in enumerate(plan.programmes) if programme[0] == zone]
+    for zone, places in plan.places().items():
         first, *rest = (covariance for name, covariance in blocks.items() if name != zone)
         covariances = Covariances(blocks[zone], sum(rest, first))
         targets = [references[index] for index in places]

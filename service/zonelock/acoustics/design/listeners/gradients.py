@@ -1,0 +1,73 @@
+"""Conjugate gradients for block Toeplitz systems that are given by their cross-spectra."""
+
+import numpy as np
+import scipy.fft
+
+from zonelock.acoustics.arrays import ComplexArray, FloatArray
+from zonelock.acoustics.design.toeplitz import Checkpoint
+
+# Of the error's norm in the system, over the solution's. Half of it adds 0.03 dB of contrast.
+TOLERANCE = 4e-3
+# Every step lowers the cost, so filters that stop here are sound, if not the best.
+_MOST_STEPS = 200
+
+
+def times(matrices: ComplexArray, spectra: ComplexArray) -> ComplexArray:
+    """(bins, L, L) times (bins, L)."""
+    return (matrices @ spectra[..., None])[..., 0]
+
+
+def powers(matrices: ComplexArray, spectra: ComplexArray) -> FloatArray:
+    """qᴴRq for each bin."""
+    found: FloatArray = np.einsum("fl,fl->f", spectra.conj(), times(matrices, spectra)).real
+    return np.maximum(found, 0)
+
+
+class System:
+    """Minimizes Σ qᴴAq − 2·Re(qᴴr) over the bins, for filters that use only some samples.
+
+    The inverse bin by bin, which is exact for filters of any length, is the preconditioner.
+    """
+
+    def __init__(self, matrices: ComplexArray, checkpoint: Checkpoint) -> None:
+        self._matrices, self._checkpoint = matrices, checkpoint
+        self._size = 2 * (len(matrices) - 1)
+        self.inverses = np.linalg.inv(matrices)
+
+    def solve(
+        self,
+        right: ComplexArray,
+        support: slice,
+        start: ComplexArray,
+        tolerance: float = TOLERANCE,
+    ) -> ComplexArray:
+        """Return the (bins, L) spectra of filters that are zero outside `support`."""
+
+        def cut(spectra: ComplexArray) -> FloatArray:
+            signals: FloatArray = scipy.fft.irfft(spectra, self._size, axis=0)
+            signals[: support.start] = signals[support.stop :] = 0
+            return signals
+
+        def apply(matrices: ComplexArray, signals: FloatArray) -> FloatArray:
+            return cut(times(matrices, scipy.fft.rfft(signals, axis=0)))
+
+        wanted, solution = cut(right), cut(start)
+        residual = wanted - apply(self._matrices, solution)
+        direction = apply(self.inverses, residual)
+        error = float(np.vdot(residual, direction))
+        for _ in range(_MOST_STEPS):
+            self._checkpoint()
+            # The start may be far off, so the error is weighed against what is reached.
+            if error <= tolerance**2 * max(float(np.vdot(solution, wanted + residual)), 0):
+                break
+            image = apply(self._matrices, direction)
+            curvature = float(np.vdot(direction, image))
+            if not curvature > 0:
+                break
+            solution += error / curvature * direction
+            residual -= error / curvature * image
+            corrected = apply(self.inverses, residual)
+            previous, error = error, float(np.vdot(residual, corrected))
+            direction = corrected + error / previous * direction
+        spectra: ComplexArray = scipy.fft.rfft(solution, axis=0)
+        return spectra
