@@ -148,15 +148,6 @@ FORMATS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_bytes(data, **layout):
-        (tmp_path / "file").write_bytes(data)
-        return read_room(tmp_path / "file", **layout)
-
-    return read_bytes
-
-
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_format_gives_the_same_filters(read, name):
     write, layout = FORMATS[name]

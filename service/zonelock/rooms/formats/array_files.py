@@ -109,6 +109,7 @@ def _named(name: str, stem: str, contents: Contents, main: str | None) -> dict[s
         full = f"{stem}.{key}"
         is_aside = variable.is_aside or (suggests_no_responses(stem) and not prefixed_zone(stem))
         says_more = (zone_named(key) or prefixed_zone(key)) and not prefixed_zone(stem)
+        variable = replace(variable, zone=variable.zone or prefixed_zone(stem))
         if _is_npy(name) or (key == main and not says_more):
             aliases = (name, name.rpartition(".")[0], full)
             variables[stem] = replace(variable, is_aside=is_aside, aliases=aliases)
@@ -126,7 +127,9 @@ def _collector(
     labels, recordings = {}, {}
     for name, main in mains.items():
         stem, variable = stems[name], files[name].variables[main]
-        is_whole_zone = stem.lower().startswith(ZONE_PREFIX) and "/" not in stem
+        is_whole_zone = stem.lower().startswith(ZONE_PREFIX) and (
+            "/" not in stem or len(variable.shape) == 3
+        )
         if len(variable.long_axes) > 2 or asked_for & {loosely(stem), loosely(name)}:
             continue
         found = by_name(name)
@@ -135,9 +138,12 @@ def _collector(
                 continue
             labels[name] = found
             recordings[name] = _recording(variable, found, files[name].sample_rate, layout)
-    if len(labels) < (1 if layout.pattern else 2):
+    if not labels:
         return None
-    return Collector(dict(recordings), labels, layout.variables)
+    collector = Collector(dict(recordings), labels, layout.variables)
+    # In `bright_s1` beside `dark_s1`, the number counts nothing.
+    is_counted = any(len(group.labels) > 1 for group in collector.groups.values())
+    return collector if is_counted or layout.pattern else None
 
 
 def _recording(variable: Variable, found: Label, rate: float | None, layout: Layout) -> Recording:

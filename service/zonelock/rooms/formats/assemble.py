@@ -70,6 +70,10 @@ def _zones(contents: Contents, choice: Choice, axes: dict[str, str], layout: Lay
             array = zones[selection.zone]
         else:
             array = arranged(loaded[name], axes[zone])
+            is_line_of_cells = contents.variables[name].taps_last and array.shape[1] == 1
+            # One loudspeaker makes no zones, so these are one microphone's paths.
+            if is_line_of_cells and len(choice.selections) > 1:
+                array = array.swapaxes(0, 1)
             array = _chosen(array, 1, layout.speakers, f"{name}'s loudspeakers")
             if selection.microphones:
                 sampled[name] = array

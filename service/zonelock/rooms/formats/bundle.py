@@ -18,6 +18,8 @@ from zonelock.rooms.formats.recordings import Recording
 from zonelock.rooms.formats.rew import is_rew_export, rew_recording
 
 _ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".sofa", ".h5", ".hdf5", ".hdf")
+# A sweep and its inverse. More files that are named so are what was measured with them.
+_MOST_SWEEPS = 2
 
 Members = dict[str, Member]
 # Opens a file inside the bundle, by its content.
@@ -105,7 +107,7 @@ def _recordings_contents(
 ) -> Contents:
     signals = [name for name in recordings if stimulus_words(name.rpartition("/")[2])]
     others = [name for name in recordings if name not in signals]
-    if others and all(_is_sweep(name, labels) for name in labels):
+    if others and len(labels) <= _MOST_SWEEPS and all(_is_sweep(name, labels) for name in labels):
         labels = {}
     if not labels:
         if len(others or signals) > 1:

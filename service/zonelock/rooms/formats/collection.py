@@ -42,8 +42,13 @@ class Collector:
         votes = Counter(rates[name] for name in labels if name in rates and name not in stimuli)
         usual = [rate for rate, _ in votes.most_common(1)]
         odd_rates = {name for name, rate in rates.items() if rate not in usual}
-        vague = {name for name in files if name not in labels or labels[name].is_bare}
-        self._signals = stimuli | (odd_rates & vague)
+        # A response at another rate is an error. Only a file named like no response is a stray.
+        families = {found.family for name, found in labels.items() if name not in odd_rates}
+        self._signals = stimuli | {
+            name
+            for name in odd_rates
+            if name not in labels or (labels[name].is_bare and labels[name].family not in families)
+        }
         self._labels = regroup(labels, self._signals, asked_for)
         self._moved = [n for n in labels if _has_lost_suffix(labels[n], self._labels[n])]
         members: dict[str, Labels] = defaultdict(dict)

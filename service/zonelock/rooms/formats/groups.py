@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 
-from zonelock.rooms.formats.names import Label, loosely, stimulus_words, tidy, words
+from zonelock.rooms.formats.names import Label, loosely, stimulus_words, words
 
 Labels = dict[str, Label]
 
@@ -28,14 +28,17 @@ def regroup(labels: Labels, strays: Collection[str], asked_for: Collection[str])
         strays: files that join no other group.
         asked_for: names in the layout. Such groups stay as they are.
     """
+    plain = {found.family for found in labels.values()}
+    # In `driver/speaker1_driver`, the layout's `driver` is the folder.
     wanted = {loosely(name) for name in asked_for}
+    wanted = {name for name in wanted if not any(_is_wanted(each, {name}) for each in plain)}
     kept = {word for name in wanted for word in words(name)}
     movable = {name: found for name, found in labels.items() if name not in strays}
     worded = {name: found for name, found in movable.items() if not found.is_bare}
     movable |= _without_speaker_words(worded or movable, kept)
     families: dict[str, Labels] = defaultdict(dict)
     for name, found in movable.items():
-        if found.group == found.family or not _is_wanted(found.group, wanted):
+        if not _is_wanted(found.group, wanted):
             families[found.family][name] = found
     for family in families.values():
         movable |= _joined(family)
@@ -56,14 +59,7 @@ def _without_speaker_words(labels: Labels, kept: set[str]) -> Labels:
     if not always:
         return {}
     others = frozenset.intersection(*always).union(kept, *map(frozenset.difference, ever, always))
-    return {
-        name: replace(
-            found,
-            group=tidy(found.group, found.speaker_words - others),
-            family=tidy(found.family, found.speaker_words - others),
-        )
-        for name, found in labels.items()
-    }
+    return {name: found.without(found.speaker_words - others) for name, found in labels.items()}
 
 
 def _joined(family: Labels) -> Labels:

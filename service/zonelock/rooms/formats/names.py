@@ -23,7 +23,7 @@ _STIMULUS = (
 _GEOMETRY = r"(?<![a-z])(?:pos|positions?|coords?|coordinates?|xyz|geometry)(?![a-z]|[ _.-]?\d)"
 # They stand for a number that was taken out of a name.
 _SPEAKER_MARK, _MICROPHONE_MARK = "\x01", "\x02"
-_SEPARATORS = "[ _.\x01\x02-]+"
+_WORD = "[^/ _.\x01\x02-]+"
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,36 @@ class Label:
 
     Attributes:
         family: the group without the words that follow the numbers, such as `redo`.
-        speaker_words: the words that may only describe the loudspeaker, such as `left`.
         is_bare: the loudspeaker's number stood alone, with no word to say what it counts.
+        marked: the path, with marks where the numbers were.
     """
 
     group: str
     speaker: str
     microphone: str
     family: str
-    speaker_words: frozenset[str] = frozenset()
     is_bare: bool = False
+    marked: str = ""
+
+    @property
+    def speaker_words(self) -> frozenset[str]:
+        """The words that may only describe the loudspeaker, such as `left`."""
+        _, beside, _ = self._around_speaker()
+        return frozenset(word for word in words(beside) if not zone_named(word))
+
+    def without(self, dropped: frozenset[str]) -> "Label":
+        """The label of the same name without some of its `speaker_words`."""
+        if not dropped:
+            return self
+        before, beside, after = self._around_speaker()
+        beside = re.sub(_WORD, lambda word: "" if word[0] in dropped else word[0], beside)
+        return _marked(before + beside + after, self.speaker, self.microphone, self.is_bare)
+
+    def _around_speaker(self) -> tuple[str, str, str]:
+        found = re.search(f"{'' if self.is_bare else '[^/]*'}{_SPEAKER_MARK}[^/]*", self.marked)
+        if not found or (self.is_bare and _has_unit(self.marked)):
+            return self.marked, "", ""
+        return self.marked[: found.start()], found[0], self.marked[found.end() :]
 
 
 def zone_named(name: str) -> str | None:
@@ -66,7 +86,8 @@ def zone_folder(path: str) -> str | None:
 
 def stimulus_words(path: str) -> set[str]:
     """The words that suggest a test signal, or its raw recording, rather than a response."""
-    return set(re.findall(_STIMULUS, plain(path)))
+    outside_zones = re.sub(rf"(?:^|(?<=/)){ZONE_PREFIX}[^/]*/", "", plain(path))
+    return set(re.findall(_STIMULUS, outside_zones))
 
 
 def suggests_no_responses(name: str) -> bool:
@@ -105,11 +126,11 @@ def loosely(name: str) -> str:
 
 
 def words(text: str) -> list[str]:
-    return [word for word in re.split(_SEPARATORS, text.replace("/", " ")) if word]
+    return re.findall(_WORD, text)
 
 
-def tidy(group: str, without: frozenset[str] = frozenset()) -> str:
-    parts = ("_".join(w for w in words(part) if w not in without) for part in group.split("/"))
+def tidy(group: str) -> str:
+    parts = ("_".join(words(part)) for part in group.split("/"))
     return "/".join(filter(None, parts)) or ONLY_GROUP
 
 
@@ -128,20 +149,18 @@ def _label(stem: str, start: int) -> Label | None:
         speaker, rest = numbers[0], folder + slash + re.sub(NUMBER, _SPEAKER_MARK, name)
     if not speaker and not microphone:
         return None
-    stem = stem[:start] + rest
-    # In `48k` and `10s`, the number counts no loudspeaker.
-    has_unit = is_bare and re.search(f"{_SPEAKER_MARK}[a-z]", stem)
-    family = stem if has_unit else re.sub("[\x01\x02][^/]*", _zone_words, stem)
-    beside = re.search(f"{'' if is_bare else '[^/]*'}{_SPEAKER_MARK}[^/]*", stem)
-    described = words(beside[0]) if beside and not has_unit else []
-    return Label(
-        tidy(stem),
-        without_zeros(speaker),
-        without_zeros(microphone),
-        tidy(family),
-        frozenset(word for word in described if not zone_named(word)),
-        is_bare,
-    )
+    return _marked(stem[:start] + rest, without_zeros(speaker), without_zeros(microphone), is_bare)
+
+
+def _marked(marked: str, speaker: str, microphone: str, is_bare: bool) -> Label:
+    has_suffix = not (is_bare and _has_unit(marked))
+    family = re.sub("[\x01\x02][^/]*", _zone_words, marked) if has_suffix else marked
+    return Label(tidy(marked), speaker, microphone, tidy(family), is_bare, marked)
+
+
+def _has_unit(marked: str) -> bool:
+    """In `48k` and `10s`, the number counts no loudspeaker."""
+    return bool(re.search(f"{_SPEAKER_MARK}[a-z]", marked))
 
 
 def _zone_words(suffix: re.Match[str]) -> str:

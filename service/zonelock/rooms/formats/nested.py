@@ -5,6 +5,7 @@ So is one field across a struct array.
 """
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from zonelock.errors import InputError
 from zonelock.rooms.formats.contents import SHORTEST_RESPONSE, Variable, require_unpacked
+from zonelock.rooms.formats.names import prefixed_zone
 
 Node: TypeAlias = "Variable | dict[str, Node] | Cells"
 
@@ -29,7 +31,13 @@ class Cells:
 
 
 def flatten(top: dict[str, Node]) -> dict[str, Variable]:
-    return {key: found for name, node in top.items() for key, found in _named(name, node)}
+    variables = {}
+    for name, node in top.items():
+        for key, found in _named(name, node):
+            # A zone's struct or cells may hold its responses further in.
+            zone = re.match(r"[^.({]*", prefixed_zone(key) or "")
+            variables[key] = replace(found, zone=zone[0]) if zone and zone[0] else found
+    return variables
 
 
 def _named(name: str, node: Node) -> Iterator[tuple[str, Variable]]:

@@ -54,8 +54,8 @@ class Poses:
         """(measurements, any) lengths in metres, which differ if anything moved or turned."""
         count, parts, _ = self.offsets.shape
         some = np.unique(np.linspace(0, parts - 1, _PARTS_COMPARED).astype(int))
-        # The sum shows the move of a single part that is not among them.
-        drift = (self.offsets.sum(axis=1) - self.offsets[0].sum(axis=0)) / np.sqrt(parts)
+        # The centre shows the move of a single part that is not among them.
+        drift = np.sqrt(parts) * (self.offsets.mean(axis=1) - self.offsets[:, some].mean(axis=1))
         places = self.origins[:, None] + self.offsets[:, some] @ self.frames
         turns = _LEVER * np.concatenate([self.frames, _unit(self.views[:, some])], axis=1)
         return np.hstack([places.reshape(count, -1), turns.reshape(count, -1), drift])
@@ -89,11 +89,12 @@ def number_places(sources: Poses, listeners: Poses) -> tuple[Numbers, Numbers]:
     for tolerance in _TOLERANCES:
         columns = _cluster(source_features, max(tolerance, _TOLERANCES[0]))
         rows = _cluster(listener_features, tolerance)
-        paths = len(np.unique(rows * len(rows) + columns))
-        is_complete = paths == (columns.max() + 1) * (rows.max() + 1)
-        if is_complete and paths == len(rows):
+        takes = np.unique(rows * len(rows) + columns, return_counts=True)[1]
+        is_complete = len(takes) == (columns.max() + 1) * (rows.max() + 1)
+        if is_complete and takes.max() == 1:
             return columns, rows
-        tried.append((is_complete, (columns, rows)))
+        # A wider tolerance must not hide a missing path by merging two microphones.
+        tried.append((is_complete and (not tried or not np.ptp(takes)), (columns, rows)))
     return max(tried, key=lambda attempt: attempt[0])[1]
 
 

@@ -10,6 +10,7 @@ from zonelock.rooms import limits
 from zonelock.rooms.formats.account import some
 from zonelock.rooms.formats.contents import Contents
 from zonelock.rooms.formats.layout import PLACEHOLDERS, Layout
+from zonelock.rooms.formats.names import prefixed_zone
 from zonelock.rooms.responses import checked_sample_rate
 
 _SPELLINGS = {
@@ -91,6 +92,7 @@ def _example(name: str) -> str:
 
 def _scalar(contents: Contents, name: str) -> float | None:
     keys = [key for key in contents.variables if scalar_named(key) == name]
+    keys = [key for key in keys if not (prefixed_zone(key) and contents.variables[key].size > 1)]
     # What the file says of itself comes before what one of its cells or structs says.
     keys = [key for key in keys if not {"(", "{"} & set(key)] or keys
     values: dict[float, str] = {}

@@ -84,22 +84,21 @@ def likeliest(contents: Contents, among: list[str] | None = None) -> list[str]:
 
 def _prefixed(contents: Contents) -> dict[str, str]:
     """The zone of each variable named `zone_NAME`. Even an unusable one counts, to be refused."""
+    by_zone: dict[str, list[str]] = {}
+    for name, variable in contents.variables.items():
+        zone = variable.zone or prefixed_zone(name)
+        if zone is not None and zone.lower() != "observation" and _is_large(variable):
+            by_zone.setdefault(zone, []).append(name)
+    # A zone's folder may also hold a sweep, and its file a time axis.
     found = {
-        name: zone
-        for name, variable in contents.variables.items()
-        if (zone := variable.zone or prefixed_zone(name)) is not None
-        and zone.lower() != "observation"
-        and _is_large(variable)
+        n: zone for zone, names in by_zone.items() for n in likeliest(contents, names) or names
     }
-    # A zone's folder may hold a sweep or a repeat, and its file a time axis.
-    proper = [loosely(name) for name in found if not contents.variables[name].is_aside]
+    # Flat file names make `zone_rear_redo` of a second take.
+    proper = tuple(f"{name}_" for name in found if not contents.variables[name].is_aside)
     return {
         name: zone
         for name, zone in found.items()
-        if not contents.variables[name].is_aside
-        or not any(
-            loosely(name).startswith((f"{each}.", f"{each}_", f"{each}{{")) for each in proper
-        )
+        if not (contents.variables[name].is_aside and name.startswith(proper))
     }
 
 
@@ -131,8 +130,11 @@ def _add_prefixed(choice: Choice, prefixed: dict[str, str]) -> None:
 def _add_observation(choice: Choice, contents: Contents, selection: Selection | None) -> None:
     zones = list(choice.selections)
     wanted = selection and selection.zone
-    if selection and selection.variable and not _called(selection.variable, contents):
-        wanted = wanted or _zone_called(selection.variable, zones)
+    if selection and selection.variable and not wanted:
+        # `--observation driver:0` counts that zone's microphones, as `bright:0` does.
+        is_zone = selection.variable in zones != list(_PAIR)
+        if is_zone or not _called(selection.variable, contents):
+            wanted = _zone_called(selection.variable, zones)
     if selection and wanted:
         if not (zone := _zone_called(wanted, zones)):
             raise AmbiguityError(
@@ -176,8 +178,9 @@ def _variable_for(
         return matches[0]
     free = [name for name in contents.variables if name not in (taken or ())]
     matches = _named_after(zone, contents, free)
-    if selection and not matches:
-        matches = likeliest(contents)
+    if selection and all(contents.variables[name].is_aside for name in matches):
+        sure = [name for name in likeliest(contents) if not zone_named(name)]
+        matches = sure if matches and len(sure) == 1 else matches or likeliest(contents)
     if len(matches) > 1 or (selection and not matches):
         raise AmbiguityError(f"it is not clear which variable is {zone}")
     return matches[0] if matches else None
