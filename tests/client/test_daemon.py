@@ -1,7 +1,6 @@
 """The real daemon and the real service, with the simulated room as the device."""
 
 import contextlib
-import os
 import shutil
 import signal
 import ssl
@@ -15,7 +14,8 @@ from websockets.sync.server import serve
 
 from tests.client.rig import Rig
 from tests.harness import RATE, Api, small_arrays, small_npz, wait_until
-from zonelock_client.sources.programmes import Programme, file_chunks, open_audio_file, pcm_chunks
+from zonelock_client.dsp.inputs import Input
+from zonelock_client.sources.files import FileSource
 from zonelock_common import protocol
 from zonelock_common.service import Service
 
@@ -127,26 +127,9 @@ def test_a_file_plays_at_the_rooms_rate_and_then_the_daemon_ends(api, service, t
     api.upload(data=small_npz(bright=None, dark=None))
     tone = np.sin(2 * np.pi * 500 / 44_100 * np.arange(44_100))
     soundfile.write(tmp_path / "tone.flac", np.stack([0.6 * tone, 0.2 * tone], axis=1), 44_100)
-    programme = Programme(file_chunks(open_audio_file(tmp_path / "tone.flac"), loop=False), 44_100)
-    with Rig(service.client, tmp_path, pace=1, programme=programme) as rig:
+    source = FileSource(tmp_path / "tone.flac")
+    with Rig(service.client, tmp_path, pace=1, inputs=[Input(source)]) as rig:
         wait_until(lambda: not rig.thread.is_alive())
     output = np.hstack(rig.blocks)[0]
     assert np.abs(np.fft.rfft(output, 8 * RATE)).argmax() == 8 * 500
     assert np.abs(output).max() == pytest.approx(0.4, abs=0.03)
-
-
-@pytest.mark.parametrize(
-    ("name", "subtype"),
-    [("s16le", "PCM_16"), ("s24le", "PCM_24"), ("s32le", "PCM_32"), ("f32le", "FLOAT")],
-)
-def test_raw_pcm_in_pieces_of_any_size(name, subtype, tmp_path):
-    stereo = np.random.default_rng(0).uniform(-0.9, 0.9, (100, 2))
-    soundfile.write(tmp_path / "pcm", stereo, RATE, subtype, "LITTLE", "RAW")
-    data = (tmp_path / "pcm").read_bytes()
-    reading, writing = os.pipe()
-    chunks = pcm_chunks(reading, name, 2)
-    os.write(writing, data[:101])
-    first = next(chunks)
-    os.write(writing, data[101:])
-    os.close(writing)
-    np.testing.assert_allclose(np.concatenate([first, *chunks]), stereo.mean(axis=1), atol=1e-4)

@@ -4,7 +4,7 @@ import argparse
 import gc
 import sys
 
-from zonelock_client.devices.lookup import load_sounddevice
+from zonelock_client.devices.lookup import DeviceFinder, load_sounddevice
 from zonelock_client.devices.portaudio import PortAudioDevice
 from zonelock_common.errors import SettingsError
 from zonelock_common.service import Service
@@ -16,7 +16,11 @@ def favour_the_callback() -> None:
     gc.freeze()
 
 
-def chosen_device(options: argparse.Namespace, line: tuple[int, ...] = ()) -> PortAudioDevice:
+def chosen_device(
+    options: argparse.Namespace,
+    lines: tuple[tuple[int, ...], ...] = (),
+    finder: DeviceFinder | None = None,
+) -> PortAudioDevice:
     load_sounddevice()
     favour_the_callback()
     return PortAudioDevice(
@@ -25,7 +29,8 @@ def chosen_device(options: argparse.Namespace, line: tuple[int, ...] = ()) -> Po
         mic_device=options.mic_device,
         speakers=options.speakers,
         microphones=options.microphones,
-        line=line,
+        lines=lines,
+        finder=finder or DeviceFinder(),
         sample_rate=options.device_rate,
         block_size=options.block_size,
     )

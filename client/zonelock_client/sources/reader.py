@@ -99,7 +99,6 @@ class Reader(ABC):
             self._finish()
         except (OSError, soundfile.SoundFileError, ClientError) as error:
             self.failure = error
-            log.error("%s has stopped: %s", self.name, error)
         finally:
             self.feed.flush()
             self._is_read = True

@@ -8,7 +8,7 @@ import soxr
 
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.errors import InputError
-from zonelock_client.sources.programmes import open_audio_file
+from zonelock_client.sources.files import open_audio_file
 
 _LEVEL = 0.05
 

@@ -1,0 +1,18 @@
+"""`measure --upload` with the release's service, which knows neither of its options."""
+
+import pytest
+
+from tests.client.measure.test_upload import two_loudspeakers, uploaded
+from tests.release.test_released_service import start_released
+
+pytestmark = pytest.mark.slow
+
+
+def test_rooms_are_created_and_keep_their_tuning(start_service, released, tmp_path):
+    api = start_released(start_service, released)
+    assert "too old to design for listeners" in uploaded(api, tmp_path)
+    api.patch("/v1/rooms/room", json={"mu": 3, "reference_speaker": 3, "filter_length": 64})
+    assert "keeps its settings" in uploaded(api, tmp_path, sound_speed=345)
+    assert (api.state()["reference_speed"], api.state()["settings"]["mu"]) == (345, 3)
+    assert '"mu": 3' in uploaded(api, tmp_path, **two_loudspeakers())
+    assert api.state()["speakers"] == 2
