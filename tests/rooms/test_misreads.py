@@ -48,6 +48,9 @@ def per_speaker(*names):
         ("*_{speaker}*.wav", ("a_7.25deg.wav", "a_7.5deg.wav", "a_10deg.wav")),
         ("{speaker}*", ("9a.wav", "10.wav", "91.wav")),
         ("ir_{speaker}*", ("ir_centre_x.wav", "ir_corner_x.wav", "ir_left_x.wav")),
+        ("az{speaker}*", ("az-60.wav", "az-30 b.wav", "az+15.wav")),
+        ("ls*{speaker}", ("ls-30.wav", "ls-60.wav", "ls-120.wav")),
+        (None, ("ls_-30.wav", "ls_0.wav", "ls_30.wav")),
         (None, ("01_left.wav", "02 right.wav", "10-sub.wav")),
         (None, ("speaker1_ls9.wav", "speaker2_5s_48k.wav", "speaker3.wav")),
         (None, ("woofer_ls1.wav", "woofer_ls2.wav", "tweeter_ls3.wav")),
@@ -86,7 +89,8 @@ def test_suffixes_that_the_layout_names_are_zones(read):
 
 
 @pytest.mark.parametrize(
-    "name", ["dark/speaker1_mic3_redo.wav", "dark/redo/speaker1_mic3.wav", "dark/front.wav"]
+    "name",
+    ["dark/speaker1_mic3_redo.wav", "dark/redo/speaker1_mic3.wav", "dark/front.wav", "dark/48.wav"],
 )
 def test_a_response_that_is_left_out_is_a_warning(read, name):
     assert_right(read(zipped(WAVS | {name: audio(WHOLE[0, 0])}), **AIR), f"left out.*{name}")
@@ -107,6 +111,13 @@ def test_strays_are_listed_and_change_nothing(read, flat):
     assert_right(room)
     listed = " ".join(room.notes)
     assert all(name.replace("\x1b", r"\x1b") in listed for name in strays)
+
+
+def test_a_sweep_that_fits_the_pattern_is_no_loudspeaker(read):
+    files = per_speaker("ls1.wav", "ls2.wav", "ls3.wav") | {"sweep4.wav": audio(WHOLE[:, 0])}
+    room = read(zipped(files), pattern="*{speaker}", **ROWS)
+    assert_right(room)
+    assert "sweep4.wav" in room.notes[0]
 
 
 def test_a_sweep_beside_a_file_of_arrays(read):

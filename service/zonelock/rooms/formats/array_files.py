@@ -104,11 +104,11 @@ def _stems(names: list[str]) -> dict[str, str]:
 
 def _named(name: str, stem: str, contents: Contents, main: str | None) -> dict[str, Variable]:
     """A file's variables, under the names that they have among the other files'."""
-    variables = {}
+    variables, is_zone = {}, prefixed_zone(stem) or zone_named(stem)
     for key, variable in contents.variables.items():
         full = f"{stem}.{key}"
         is_aside = variable.is_aside or (suggests_no_responses(stem) and not prefixed_zone(stem))
-        says_more = (zone_named(key) or prefixed_zone(key)) and not prefixed_zone(stem)
+        says_more = (zone_named(key) or prefixed_zone(key)) and not is_zone
         variable = replace(variable, zone=variable.zone or prefixed_zone(stem))
         if _is_npy(name) or (key == main and not says_more):
             aliases = (name, name.rpartition(".")[0], full)

@@ -12,7 +12,7 @@ from zonelock.errors import InputError
 from zonelock.rooms.formats.account import is_cut, passed_over, some
 from zonelock.rooms.formats.contents import Contents, Variable
 from zonelock.rooms.formats.gather import Group, gather
-from zonelock.rooms.formats.groups import Labels, find_stimuli, regroup
+from zonelock.rooms.formats.groups import Labels, find_stimuli, regroup, without_intruders
 from zonelock.rooms.formats.names import ONLY_GROUP, Label, words, zone_folder
 from zonelock.rooms.formats.recordings import Recording
 
@@ -49,6 +49,7 @@ class Collector:
             for name in odd_rates
             if name not in labels or (labels[name].is_bare and labels[name].family not in families)
         }
+        labels = without_intruders(labels, stimuli)
         self._labels = regroup(labels, self._signals, asked_for)
         self._moved = [n for n in labels if _has_lost_suffix(labels[n], self._labels[n])]
         members: dict[str, Labels] = defaultdict(dict)

@@ -11,7 +11,7 @@ from zonelock.errors import InputError
 from zonelock.rooms.formats.account import some
 from zonelock.rooms.formats.contents import Contents, Variable
 from zonelock.rooms.formats.levels import Arrays, without_integer_scales, without_rew_levels
-from zonelock.rooms.formats.names import Label, natural_order
+from zonelock.rooms.formats.names import Label, in_order
 from zonelock.rooms.formats.recordings import Recording
 from zonelock.rooms.formats.timing import find_origin, place
 
@@ -32,7 +32,7 @@ class Group:
     @cached_property
     def speakers(self) -> list[str]:
         """Empty if each file holds every loudspeaker."""
-        return sorted({found.speaker for found in self.labels.values()} - {""}, key=natural_order)
+        return in_order({found.speaker for found in self.labels.values()} - {""})
 
     def recording(self, name: str) -> Recording:
         found = self.files[name]
@@ -54,8 +54,11 @@ class Group:
         paths: dict[tuple[str, str], str] = {}
         for name, found in self.labels.items():
             if (other := paths.setdefault((found.microphone, found.speaker), name)) != name:
-                raise InputError(f"{other} and {name} are the same path; keep one of them")
-        microphones = sorted({microphone for microphone, _ in paths}, key=natural_order)
+                raise InputError(
+                    f"{other} and {name} are the same path; keep one of them, "
+                    "or give a pattern that tells them apart"
+                )
+        microphones = in_order({microphone for microphone, _ in paths})
         if not self.speakers:
             names = [paths[microphone, ""] for microphone in microphones]
             channels = self._channels(names)
@@ -87,7 +90,7 @@ def gather(groups: list[Group]) -> Contents:
     """Return a variable for each group, all with one order of loudspeakers, time zero and scale."""
     recordings = {name: group.recording(name) for group in groups for name in group.labels}
     contents = Contents(sample_rate=one_rate({n: r.sample_rate for n, r in recordings.items()}))
-    speakers = sorted({each for group in groups for each in group.speakers}, key=natural_order)
+    speakers = in_order({each for group in groups for each in group.speakers})
     grids = [group.grid(speakers) for group in groups]
     samples = {name: recording.load() for name, recording in recordings.items()}
     contents.warnings += _timing_warnings(recordings) + _length_warnings(samples, recordings)

@@ -21,6 +21,19 @@ def find_stimuli(names: Collection[str], labels: Labels) -> set[str]:
     return {name for name in names if stimulus_words(name) - shared}
 
 
+def without_intruders(labels: Labels, stimuli: Collection[str]) -> Labels:
+    """Unlabel the strays whose names fall into a group of responses, as a `*` lets them."""
+    real = [found for name, found in labels.items() if name not in stimuli]
+    groups = {found.group for found in real}
+    by_path = {found.group for found in real if found.microphone}
+    return {
+        name: found
+        for name, found in labels.items()
+        if not (name in stimuli and found.group in groups)
+        and not (found.is_bare and found.group in by_path)
+    }
+
+
 def regroup(labels: Labels, strays: Collection[str], asked_for: Collection[str]) -> Labels:
     """Join the groups that differ only by a label or a suffix.
 

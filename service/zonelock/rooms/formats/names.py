@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 
 ONLY_GROUP = "responses"
@@ -104,6 +105,15 @@ def natural_order(text: str) -> list[tuple[float, str]]:
     ]
 
 
+def in_order(numbers: Collection[str]) -> list[str]:
+    """Sort what names call their loudspeakers or microphones. Angles may be negative."""
+    is_signed = all(re.fullmatch(rf"[+-]?{NUMBER}", each) for each in numbers)
+    # A dash before every number only sets it off.
+    if is_signed and not all(each.startswith("-") for each in numbers):
+        return sorted(numbers, key=lambda each: (float(each), each))
+    return sorted(numbers, key=natural_order)
+
+
 def label(path: str) -> Label | None:
     """Return None for a name that numbers neither a loudspeaker nor a microphone."""
     stem = re.sub("[\x01\x02]", "_", plain(path).rpartition(".")[0])
@@ -170,7 +180,8 @@ def _zone_words(suffix: re.Match[str]) -> str:
 def _take(keywords: tuple[str, str], stem: str, mark: str) -> tuple[str, str]:
     """Take out the last number that follows a keyword."""
     spelled, short = keywords
-    found = list(re.finditer(rf"(?<![a-z])(?:({spelled})|{short})[ _.-]?({NUMBER})", stem))
+    number = rf"[ _.-]?((?:(?<=[ _])[+-])?{NUMBER})"
+    found = list(re.finditer(rf"(?<![a-z])(?:({spelled})|{short}){number}", stem))
     if not found:
         return "", stem
     # In `speaker5_ls1` and `speaker5_3s_48k`, what follows the loudspeaker only describes it.
