@@ -29,7 +29,7 @@ class Selection(Options):
     """Where a zone's responses are. A string is short for `variable`, a list for `microphones`."""
 
     variable: str | None = Field(None, description="An array, or a group of files, by name")
-    zone: str | None = Field(None, description="Reuse that zone's responses")
+    zone: str | None = Field(None, min_length=1, description="Reuse that zone's responses")
     microphones: Indices | None = Field(None, description="Which of them, from 0; all by default")
     axes: Axes | None = Field(None, description="If they differ from the layout's")
 
