@@ -14,7 +14,7 @@ import pytest
 
 from tests.data import ROOT
 from tests.harness import Api, small_arrays
-from tests.rooms.writers import audio, mat5, mat73, per_path, rew, sofa, zipped
+from tests.rooms.writers import audio, mat5, mat73, npy, per_path, rew, sofa, zipped
 from zonelock import api as public
 from zonelock.acoustics.tracking.estimate import Hold
 from zonelock.cli import main
@@ -53,10 +53,13 @@ def write_the_examples_files(folder):
     zones = {"bright": bright, "dark": dark, "observation": bright[:1]}
     exec(blocks("formats", "python")[0], {"np": np, **zones})
     seats = {"driver": bright, "passenger": dark}
+    whole = np.concatenate(list(zones.values()))
     files = {
+        "room.npy": npy(whole),
+        "grid.zip": zipped({f"ir_{number}.npy": npy(paths) for number, paths in enumerate(whole)}),
         "rirs.mat": mat73({"RIRs": {"BZ": bright, "DZ": dark}}),
         "seats.mat": mat5({"front": bright.T, "rear": dark.T}),
-        "room.sofa": sofa(np.concatenate(list(zones.values())).transpose(1, 0, 2)),
+        "room.sofa": sofa(whole.transpose(1, 0, 2)),
         "paths.zip": zipped(per_path(zones, audio)),
         "car.zip": zipped(per_path(seats, audio, "{zone}/{l}-{m}.wav")),
     }
@@ -76,7 +79,7 @@ def test_the_worked_examples_read_one_room_alike(tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr().out
         assert "observation: 1 microphones, 4 loudspeakers" in printed
         contrasts.append(float(re.search(r"contrast (\S+) dB", printed)[1]))
-    assert contrasts == pytest.approx([contrasts[0]] * 7, abs=0.02)
+    assert contrasts == pytest.approx([contrasts[0]] * 10, abs=0.02)
     assert main(shlex.split(export)[1:]) == 0
     assert len(zipfile.ZipFile("filters.zip").namelist()) == 2
     assert Layout.model_validate_json(blocks("formats", "json")[0]).resample == 16_000
