@@ -16,6 +16,7 @@ from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.stretch import stretch
 from zonelock.control.designer import Designer
 from zonelock.errors import ZonelockError
+from zonelock.rooms.checks import design_warnings, with_warnings
 from zonelock.rooms.formats import reader
 from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.responses import RoomResponses
@@ -46,13 +47,17 @@ class Filters:
 
 
 def read_room(path: str | PathLike[str], **layout: Any) -> RoomResponses:
-    """Read any supported file or folder. `layout` takes the keys in docs/formats.md."""
-    return reader.read_room(Path(path), Layout.parse(layout))
+    """Read any supported file or folder. `layout` takes the keys in docs/formats.md.
+
+    The room's `warnings` are those that the commands print about the data.
+    """
+    return with_warnings(reader.read_room(Path(path), Layout.parse(layout)))
 
 
 def design_filters(room: RoomResponses, speed: float | None = None, **settings: Any) -> Filters:
     """Design for `speed` in m/s, by default the room's own. `settings` are in docs/settings.md."""
-    designer = Designer(room, Settings.parse(settings))
+    chosen = Settings.parse(settings)
+    designer = Designer(room, chosen)
     design = designer.design(room.sound_speed if speed is None else speed)
     performance = design.performance
     return Filters(
@@ -61,5 +66,5 @@ def design_filters(room: RoomResponses, speed: float | None = None, **settings: 
         contrast_db=performance.contrast_db if performance else None,
         distortion_db=performance.distortion_db if performance else None,
         peak_gain_db=design.peak_gain_db,
-        warnings=design.warnings,
+        warnings=(*design.warnings, *design_warnings(room, (chosen.speed_min, chosen.speed_max))),
     )

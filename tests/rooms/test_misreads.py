@@ -11,7 +11,8 @@ from tests.rooms import writers
 from tests.rooms.forms import AIR, SCALARS, by_rows
 from tests.rooms.test_round_trip import random_room
 from tests.rooms.writers import audio, cells, mat5, npy, per_path, rew, sofa, zipped
-from zonelock.api import ZonelockError, sound_speed
+from zonelock.api import ZonelockError, design_filters, sound_speed
+from zonelock.cli import main
 from zonelock.rooms import limits
 from zonelock.rooms.checks import find_warnings
 from zonelock_common.archives import pack_arrays
@@ -125,6 +126,16 @@ def test_a_sweep_beside_a_file_of_arrays(read):
     room = read(zipped(files | {"mic positions.npy": npy(np.ones((40, 3)))}))
     assert_right(room)
     assert all(name in " ".join(room.notes) for name in ("sweep_48k.wav", "mic positions.npy"))
+
+
+def test_inspect_shows_each_loudspeakers_file_and_what_was_passed_over(tmp_path, capsys):
+    (tmp_path / "room.zip").write_bytes(zipped(WAVS | {"plan.pdf": b"x"}))
+    assert (
+        main(["inspect", str(tmp_path / "room.zip"), "--temperature=21", "--filter-length=8"]) == 0
+    )
+    printed = capsys.readouterr().out
+    assert "loudspeaker 2: bright/speaker3_mic1.wav" in printed
+    assert re.search("passed over.*plan.pdf", printed)
 
 
 def test_chosen_loudspeakers_keep_their_files(read):
@@ -256,7 +267,8 @@ def test_temperatures_in_other_units_or_out_of_range(read):
     assert_right(read(data, temperature=68), "outside the search range.*Fahrenheit, give 20.0")
     cold = read(data, temperature=-15)
     assert_right(cold, "outside the search range of 326 to 360")
-    assert find_warnings(cold, (310, 360)) == []
+    assert cold.warnings == design_filters(cold, filter_length=8).warnings != ()
+    assert design_filters(cold, filter_length=8, speed_min=310).warnings == ()
     assert "345 to 350" in find_warnings(read(data, **AIR), (345, 350))[0]
     for temperature, unit in ((77, "25.0 if that was Fahrenheit"), (293.15, "20.0 .* kelvin")):
         with pytest.raises(ZonelockError, match=unit):

@@ -9,6 +9,7 @@ from zonelock.control.designer import Design, Designer
 from zonelock.errors import InputError
 from zonelock.rooms.checks import find_warnings
 from zonelock.rooms.export import EXPORTERS
+from zonelock.rooms.formats.account import reading_lines
 from zonelock.rooms.formats.assemble import assemble
 from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.formats.reader import open_contents, read_room
@@ -42,6 +43,8 @@ def inspect(flags: argparse.Namespace) -> None:
     say(f"Read at {room.sample_rate} Hz and {_air(room, room.sound_speed)} as:")
     for name, zone in room.zones.items():
         say("  {}: {} microphones, {} loudspeakers, {} taps".format(name, *zone.shape))
+    for line in reading_lines(room):
+        say(line)
     _report(room, Designer(room, settings).design(room.sound_speed))
 
 
@@ -62,7 +65,11 @@ def design(flags: argparse.Namespace) -> None:
         room.sound_speed if flags.speed is None else flags.speed
     )
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(out, EXPORTERS[kind].write(result.coefficients, result.speed, result.sample_rate))
+    zones = [programme.zone for programme in result.settings.programmes or ()]
+    exporter = EXPORTERS[kind]
+    write_whole(out, exporter.write(result.programmes, result.speed, result.sample_rate, zones))
+    for note in room.notes:
+        say(f"note: {note}")
     _report(room, result)
     say(f"Wrote {out}.")
     if flags.plot:
@@ -85,5 +92,6 @@ def _report(room: RoomResponses, result: Design) -> None:
         )
     else:
         say("With no bright and dark zones, the room only measures the speed.")
-    for warning in (*find_warnings(room), *result.warnings):
+    speed_range = result.settings.speed_min, result.settings.speed_max
+    for warning in (*find_warnings(room, speed_range), *result.warnings):
         say(f"warning: {warning}")

@@ -14,6 +14,7 @@ from zonelock.rooms.responses import RoomResponses
 DEFAULT_SPEED_RANGE = (326.0, 360.0)
 # °C. Nobody measures for long in hotter air, while 45 to 80 °F is any ordinary room.
 _HOTTEST_ROOM = 45.0
+_UNTRACKED = "there is no observation microphone, so the speed cannot be tracked"
 _MEASURED_AT = "the room was measured at"
 # Between the loudest paths of two zones. 5 cm against 5 m is 40; counts against fractions, 90.
 _OTHER_SCALE_DB = 45.0
@@ -47,6 +48,12 @@ def find_warnings(
     return [*response_warnings(room), *speed_range_warnings(room, *speed_range)]
 
 
+def design_warnings(room: RoomResponses, speed_range: tuple[float, float]) -> list[str]:
+    """For a program that only designs. If it built the room, it knows what microphones it gave."""
+    found = find_warnings(room, speed_range)
+    return [warning for warning in found if warning != _UNTRACKED or warning in room.warnings]
+
+
 def with_warnings(room: RoomResponses) -> RoomResponses:
     """Return the room with every warning about its data in `warnings`."""
     return replace(room, warnings=tuple(find_warnings(room)))
@@ -57,7 +64,7 @@ def response_warnings(room: RoomResponses) -> list[str]:
     # A room from `with_warnings` may have been judged by another range.
     warnings = [warning for warning in room.warnings if not warning.startswith(_MEASURED_AT)]
     if room.observation is None:
-        warnings.append("there is no observation microphone, so the speed cannot be tracked")
+        warnings.append(_UNTRACKED)
     # The observation microphone may be one of a zone's, and must not count twice.
     warnings += _tampering(list((room.listening_zones or room.zones).values()), room.sample_rate)
     if not any("peak-aligned one by one" in warning for warning in warnings):
