@@ -18,7 +18,7 @@ from starlette.requests import ClientDisconnect
 from zonelock import errors
 from zonelock.rooms import limits
 from zonelock.rooms.store import Store
-from zonelock.web import downloads, revisions, routes, stream
+from zonelock.web import downloads, revisions, routes, shapes, stream
 from zonelock.web.access import Access, Guard
 from zonelock.web.editor import Editor
 from zonelock.web.registry import Registry
@@ -85,7 +85,7 @@ def create_app(store: Store, access: Access, memory: int, workers: int | None = 
     )
     app.state.needs_token = bool(access.token)
     app.add_middleware(Guard, access=access)
-    for module in (routes, downloads, revisions, stream):
+    for module in (routes, downloads, revisions, shapes, stream):
         app.include_router(module.router)
     # Windows takes these from its registry, where scripts are often plain text.
     for suffix, media_type in _MEDIA_TYPES.items():

@@ -8,6 +8,7 @@ from fastapi import Path, Query
 from zonelock.rooms.store import check_name
 from zonelock.web.routing import Edits, Name, Rooms, new_router
 from zonelock.web.schemas import DeletedRoom, Revision, RoomState
+from zonelock.web.undo import undo_targets
 
 router = new_router()
 
@@ -15,9 +16,11 @@ router = new_router()
 @router.get("/v1/rooms/{name}/revisions")
 async def list_revisions(name: Name, rooms: Rooms) -> list[Revision]:
     """One for each upload and each change of settings, newest first."""
+    revisions = await rooms.read(rooms.store.revisions, name)
+    targets = undo_targets(revisions)
     return [
-        Revision(**vars(revision), named_settings=revision.settings.named)
-        for revision in await rooms.read(rooms.store.revisions, name)
+        Revision(**vars(one), named_settings=one.settings.named, undo_to=targets[one.id])
+        for one in revisions
     ]
 
 
