@@ -10,23 +10,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.harness import TAPS, small_arrays, small_npz
+from tests.harness import TAPS, small_arrays
 from tests.rooms.writers import audio, mat5, per_path, zipped
 from zonelock.api import design_filters, read_room
-from zonelock.cli import main
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "room.npz").write_bytes(small_npz())
-
-    def run_command(command, *more, status=0):
-        assert main([*command.split(), *more]) == status
-        printed = capsys.readouterr()
-        return printed.out + printed.err
-
-    return run_command
 
 
 def test_design(run, tmp_path):
@@ -47,7 +33,10 @@ def test_inspect_suggests_a_layout_and_flags_can_say_it(run, tmp_path):
     (tmp_path / "r.mat").write_bytes(mat5({"front": arrays["bright"].T, "back": arrays["dark"].T}))
     printed = run("inspect r.mat", status=1)
     assert "front (400, 4, 5) float64" in printed
-    assert "Predicted at" in run("inspect r.mat --layout", printed.rpartition("measured: ")[2])
+    layout = printed.rpartition("measured: ")[2]
+    assert "is a placeholder" in run("inspect r.mat --layout", layout, status=1)
+    layout = layout.replace("<Hz>", "8000").replace("<degrees Celsius>", "20")
+    assert "Predicted at" in run("inspect r.mat --layout", layout)
     printed = run(
         "inspect r.mat --bright front:0-2 --dark back --observation bright:1 "
         "--axes klm --sample-rate 8000 --sound-speed 343"

@@ -5,8 +5,9 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from zonelock.cli import experiments, files, service
+from zonelock.cli import experiments, files, safekeeping, service, tuning
 from zonelock.cli.parser import CommandParser
+from zonelock.cli.wording import plain
 from zonelock.errors import ZonelockError
 from zonelock_common.errors import ClientError
 from zonelock_common.text import tolerate_any_terminal
@@ -19,13 +20,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=version("zonelock"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=CommandParser)
-    for group in (service, files, experiments):
+    for group in (service, tuning, safekeeping, files, experiments):
         group.add_commands(commands)
     flags = parser.parse_args(arguments)
     try:
         flags.action(flags)
     except (ZonelockError, ClientError, OSError) as error:
-        print(f"zonelock: {error}", file=sys.stderr)
+        print("zonelock:", "\n".join(map(plain, str(error).split("\n"))), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

@@ -1,22 +1,28 @@
-"""Commands that run the service, or talk to it."""
+"""Commands that run the service, give it a room, and show its rooms."""
 
 import argparse
 import json
 import logging
 import os
 import tempfile
+import time
 import zipfile
 from pathlib import Path
-from typing import Any
 
-from zonelock.cli.flags import Commands, add_command, add_room_flags, options_from, say
-from zonelock.errors import InputError, ZonelockError
+from zonelock.cli.flags import Commands, add_command, add_room_flags, options_from, say, values_from
+from zonelock.cli.remote import report, service_from
+from zonelock.cli.wording import State, describe
+from zonelock.errors import InputError
 from zonelock.rooms import limits
 from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.formats.reader import folder_files
 from zonelock.rooms.settings import Settings
+from zonelock.rooms.store import is_backup
 from zonelock_common.service import Service, room_path
-from zonelock_common.settings import SERVICE, add_flags, resolve
+from zonelock_common.settings import SERVICE, add_flags
+
+# Seconds between two looks at a room whose prediction is awaited.
+_POLL_SECONDS = 0.25
 
 
 def add_commands(commands: Commands) -> None:
@@ -47,13 +53,25 @@ def add_commands(commands: Commands) -> None:
     )
 
     command = add_command(commands, "upload", upload)
-    command.add_argument("file", type=Path, help="impulse responses: a file, or a folder")
+    command.add_argument(
+        "file", type=Path, help="impulse responses (a file or folder), or a backup"
+    )
     command.add_argument("--room", help="its name (default: the file's)")
+    command.add_argument(
+        "--keep-settings", action="store_true", help="keep the room's tuning and history"
+    )
+    command.add_argument(
+        "--wait",
+        type=float,
+        default=30,
+        metavar="SECONDS",
+        help="at most, for the prediction of what listeners hear (default: %(default)s)",
+    )
     add_flags(command, SERVICE)
     add_room_flags(command)
 
     command = add_command(commands, "status", status)
-    command.add_argument("room", nargs="?", help="(default: every room)")
+    command.add_argument("room", nargs="?", help="to show in detail (default: every room)")
     command.add_argument("--json", action="store_true", help="print the state as REST gives it")
     add_flags(command, SERVICE)
 
@@ -62,8 +80,6 @@ def serve(flags: argparse.Namespace) -> None:
     """Run the service."""
     from zonelock.web import server
 
-    if flags.workers is not None and flags.workers < 1:
-        raise InputError(f"--workers is {flags.workers}, expected 1 or more")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     server.serve(
         host=flags.host,
@@ -79,13 +95,17 @@ def serve(flags: argparse.Namespace) -> None:
 
 def upload(flags: argparse.Namespace) -> None:
     """Create or replace a room at the service."""
-    service, path = _service(flags), flags.file
+    service, path = service_from(flags), flags.file
     if not path.exists():
         raise InputError(f"{path} does not exist")
-    fields = {
-        model.label: options_from(flags, model).model_dump_json(exclude_unset=True)
-        for model in (Layout, Settings)
-    }
+    fields = {"layout": options_from(flags, Layout).model_dump_json(exclude_unset=True)}
+    if flags.keep_settings or is_backup(path):
+        # These change settings that are there already, so only the service can check them.
+        fields["settings"] = json.dumps(values_from(flags, Settings), default=str)
+    else:
+        fields["settings"] = json.dumps(options_from(flags, Settings).named)
+    if flags.keep_settings:
+        fields["keep_settings"] = "true"
     with tempfile.TemporaryFile() if path.is_dir() else path.open("rb") as file:
         if path.is_dir():
             with zipfile.ZipFile(
@@ -96,37 +116,25 @@ def upload(flags: argparse.Namespace) -> None:
         limits.require_memory("the upload", file.seek(0, 2), limits.UPLOAD_BYTES, "send less")
         file.seek(0)
         state = service.upload(flags.room or path.resolve().stem, "upload", file, **fields)
-    say(_describe(state))
-    if state["status"] == "failed":
-        raise ZonelockError(state["error"])
+    report(_assessed(service, state, flags.wait), in_detail=True)
 
 
 def status(flags: argparse.Namespace) -> None:
     """Show the state of the service's rooms."""
-    answer = _service(flags).request("GET", room_path(flags.room) if flags.room else "/v1/rooms")
+    path = room_path(flags.room) if flags.room else "/v1/rooms"
+    answer = service_from(flags).request("GET", path)
     if flags.json:
         say(json.dumps(answer, indent=2))
+    elif flags.room:
+        say(describe(answer, in_detail=True))
     else:
-        states = [answer] if flags.room else answer
-        say("\n\n".join(map(_describe, states)) or "No rooms yet; add one with `zonelock upload`.")
+        say("\n\n".join(map(describe, answer)) or "No rooms yet; add one with `zonelock upload`.")
 
 
-def _service(flags: argparse.Namespace) -> Service:
-    options = resolve(flags, SERVICE)
-    return Service(options.url, options.token, options.ca_file)
-
-
-def _describe(state: dict[str, Any]) -> str:
-    lines = {
-        "error": "error      {error}",
-        "speakers": "measured   {speakers} speakers, {sample_rate} Hz, {reference_speed:.2f} m/s",
-        "speed": "air        {speed:.2f} m/s, {temperature:.1f} °C",
-        "reason": "held       {reason}",
-        "filter_speed": "filters    for {filter_speed:.2f} m/s, peak gain {peak_gain_db:.1f} dB",
-        "contrast_db": "predicted  contrast {contrast_db:.1f}, distortion {distortion_db:.1f} dB",
-        "latency": "latency    {latency:.1f} samples, {dropouts} dropouts",
-    }
-    client = "client connected" if state["connected"] else "no client"
-    found = [line.format(**state) for key, line in lines.items() if state[key] is not None]
-    found += [f"warning    {warning}" for warning in state["warnings"]]
-    return "\n  ".join([f"{state['name']}: {state['status']}, {client}", *found])
+def _assessed(service: Service, state: State, seconds: float) -> State:
+    """The room once it has its prediction for listeners, or as it is after `seconds`."""
+    deadline = time.monotonic() + seconds
+    while state.get("assessing") and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+        state = service.request("GET", room_path(state["name"]))
+    return state

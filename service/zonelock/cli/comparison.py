@@ -1,0 +1,54 @@
+"""A room as it is beside a preview of it, and whether to ask before the change plays."""
+
+from zonelock.acoustics.design.metrics import GAIN_CEILING_DB
+from zonelock.cli.wording import State, plain, table, value_text
+
+# dB more peak gain from which to ask again: four times the power into a loudspeaker.
+# The dashboard's preview.js holds the same rule.
+_LARGE_RISE_DB = 6.0
+# Above the ceiling, any rise of more than a redesign's own scatter in dB counts.
+_SMALL_RISE_DB = 0.5
+
+
+def compare(now: State, new: State) -> str:
+    before, after = now["named_settings"], new["named_settings"]
+    rows = [("", "now", "new")]
+    rows += [
+        (name, *(value_text(named.get(name, "automatic")) for named in (before, after)))
+        for name in dict.fromkeys([*before, *after])
+        if before.get(name) != after.get(name)
+    ]
+    old, fresh = _figures(now), _figures(new)
+    rows += [(label, old.get(label, "-"), fresh.get(label, "-")) for label in fresh | old]
+    warnings = [f"warning: {plain(warning)}" for warning in new["warnings"]]
+    if new["assessing"]:
+        warnings.append("What listeners will hear is still being worked out; ask again.")
+    return "\n".join([table(rows), *warnings])
+
+
+def gain_risk(now: State, new: State) -> str | None:
+    """Why the change could harm loudspeakers, if it could."""
+    before, after = now["peak_gain_db"] or 0.0, new["peak_gain_db"]
+    if after is None:
+        return "the new filters are still being designed, and their gain is not known"
+    if after - before >= (_SMALL_RISE_DB if after > GAIN_CEILING_DB else _LARGE_RISE_DB):
+        return f"the peak gain rises from {before:.1f} to {after:.1f} dB"
+    return None
+
+
+def _figures(state: State) -> dict[str, str]:
+    figures = {}
+    if listeners := state["listeners"]:
+        # The prediction takes the loudspeakers to be as the settings say.
+        cost = max(state["fault_cost_db"] or 0, 0)
+        with_faults = ", with the faults" if cost else ""
+        figures["contrast for listeners"] = f"{listeners['contrast_db'] - cost:.1f} dB{with_faults}"
+        figures["level"] = f"{listeners['level_db']:+.1f} dB"
+        figures["delay"] = f"{listeners['delay_ms']:.1f} ms"
+    else:
+        delay = 1000 * (state["settings"]["modelling_delay"] or 0) / state["sample_rate"]
+        figures["delay"] = f"{delay:.1f} ms"
+    for label, key in (("peak gain", "peak_gain_db"), ("contrast at the points", "contrast_db")):
+        if state[key] is not None:
+            figures[label] = f"{state[key]:.1f} dB"
+    return figures

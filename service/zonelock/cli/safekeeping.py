@@ -1,0 +1,74 @@
+"""Commands that back a room up, delete it, and bring it back."""
+
+import argparse
+import re
+import time
+from pathlib import Path
+
+from zonelock.cli.flags import Commands, add_command, say
+from zonelock.cli.remote import add_room_command, ask, confirm, report, service_from
+from zonelock.cli.wording import date, plain, table
+from zonelock.errors import InputError
+from zonelock.rooms.store import BACKUP_SUFFIX, is_backup
+from zonelock_common.files import write_whole
+from zonelock_common.service import room_path
+from zonelock_common.settings import SERVICE, add_flags
+
+_DELETED = "/v1/deleted"
+
+
+def add_commands(commands: Commands) -> None:
+    command = add_room_command(commands, "backup", backup)
+    command.add_argument(
+        "--out", type=Path, help=f"a file, or a folder (default: ROOM-TIME{BACKUP_SUFFIX})"
+    )
+
+    command = add_room_command(commands, "delete", delete)
+    command.add_argument("--yes", action="store_true", help="even while a client plays in it")
+
+    command = add_command(commands, "undelete", undelete)
+    command.add_argument("room", nargs="?", help="(default: list those that can be brought back)")
+    command.add_argument("--as", dest="new_name", metavar="NAME", help="if its own is taken")
+    add_flags(command, SERVICE)
+
+
+def backup(flags: argparse.Namespace) -> None:
+    """Save a room's responses, settings and history in one file, which `upload` takes."""
+    out = flags.out or Path()
+    if out.is_dir():
+        stem = re.sub(r"[^\w-]+", "_", flags.room)[:60].lstrip("-")
+        out /= f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}{BACKUP_SUFFIX}"
+    if out.exists() and not is_backup(out):
+        raise InputError(f"{out} exists, and is no backup; choose another --out")
+    data = ask(service_from(flags).download, f"{room_path(flags.room)}/backup")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(out, data)
+    say(plain(f"Wrote {out}. To restore it: `zonelock upload FILE --room NAME`."))
+
+
+def delete(flags: argparse.Namespace) -> None:
+    """Remove a room. `undelete` brings it back, for a time."""
+    service, path = service_from(flags), room_path(flags.room)
+    # The first release would delete it for good, which is not what this command promises.
+    ask(service.request, "GET", _DELETED)
+    if service.request("GET", path)["connected"]:
+        confirm(flags, f"a client is playing in {flags.room}")
+    service.request("DELETE", path)
+    say(plain(f"Deleted {flags.room}."))
+    for room in service.request("GET", _DELETED):
+        if room["name"] == flags.room:
+            say(f"`zonelock undelete ROOM` brings it back until {date(room['until'])}.")
+
+
+def undelete(flags: argparse.Namespace) -> None:
+    """Bring back a deleted room, with its revisions and history."""
+    service = service_from(flags)
+    if flags.room is not None:
+        path = room_path(flags.room).replace("/v1/rooms", _DELETED, 1)
+        query = {} if flags.new_name is None else {"new_name": flags.new_name}
+        report(ask(service.request, "POST", f"{path}/restore", params=query))
+    elif rooms := ask(service.request, "GET", _DELETED):
+        rows = [(room["name"], date(room["time"]), date(room["until"])) for room in rooms]
+        say(table([("room", "deleted", "kept until"), *rows]))
+    else:
+        say("No deleted room is kept.")

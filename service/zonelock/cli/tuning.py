@@ -1,0 +1,149 @@
+"""Commands that tune a room while it plays, and take a change back."""
+
+import argparse
+import json
+from typing import Any
+
+from zonelock.cli.comparison import compare, gain_risk
+from zonelock.cli.flags import Commands, add_option_flags, say, values_from
+from zonelock.cli.remote import TOO_OLD, add_room_command, ask, confirm, report, service_from
+from zonelock.cli.wording import State, date, describe_controls, table, value_text
+from zonelock.errors import InputError
+from zonelock.rooms.settings import Settings
+from zonelock_common.errors import ServiceError
+from zonelock_common.service import Service, room_path
+
+
+def add_commands(commands: Commands) -> None:
+    previewing = add_room_command(commands, "preview", preview)
+    previewing.add_argument(
+        "--json", action="store_true", help="print the state that it would give"
+    )
+    setting = add_room_command(commands, "set", change)
+    setting.add_argument("--yes", action="store_true", help="even if the gain rises much")
+    for command in (previewing, setting):
+        command.add_argument(
+            "--measured-gains", action="store_true", help="allow for the faulty loudspeakers"
+        )
+        add_option_flags(command, Settings)
+
+    command = add_room_command(commands, "revisions", revisions)
+    command.add_argument("--json", action="store_true", help="print them as REST gives them")
+
+    command = add_room_command(commands, "restore", restore)
+    command.add_argument("revision", nargs="?", type=int, help="(default: undo the last change)")
+
+    command = add_room_command(commands, "controls", controls)
+    command.add_argument("--volume-db", metavar="DB", help="0 or less, on top of the host's own")
+    command.add_argument("--mute", action="store_const", const=True, dest="muted")
+    command.add_argument("--unmute", action="store_const", const=False, dest="muted")
+    command.add_argument("--programme", type=int, metavar="INDEX", help="(default: every one)")
+    command.add_argument(
+        "--bypass", action=argparse.BooleanOptionalAction, help="the reference loudspeaker alone"
+    )
+
+
+def preview(flags: argparse.Namespace) -> None:
+    """Show what new settings would do, and change nothing. The value null un-names a setting."""
+    _, now, new = _try_out(service_from(flags), flags)
+    if flags.json:
+        say(json.dumps(new, indent=2))
+        return
+    say(compare(now, new))
+    if risk := gain_risk(now, new):
+        say(f"Careful: {risk}.")
+
+
+def change(flags: argparse.Namespace) -> None:
+    """Preview new settings, and let them play. The value null un-names a setting."""
+    service = service_from(flags)
+    changes, now, new = _try_out(service, flags)
+    say(compare(now, new))
+    if risk := gain_risk(now, new):
+        confirm(flags, risk)
+    state = service.request("PATCH", room_path(flags.room), json=changes)
+    if state["status"] != "ready":
+        report(state)
+    say("Applied; `zonelock restore ROOM` undoes it.")
+
+
+def revisions(flags: argparse.Namespace) -> None:
+    """List a room's uploads and changes of settings, newest first."""
+    found = _revisions(service_from(flags), flags.room)
+    if flags.json:
+        say(json.dumps(found, indent=2))
+        return
+    rows = [("revision", "time", "change", "measurement", "named settings")]
+    for entry in found:
+        source, settings = entry["restored_from"], entry["named_settings"]
+        named = (f"{name}={value_text(value)}" for name, value in settings.items())
+        rows.append(
+            (
+                f"{entry['id']}{' (in force)' * (entry is found[0])}",
+                date(entry["time"]),
+                entry["kind"] if source is None else f"restore of {source}",
+                f"{entry['measurement']}{'' if entry['restorable'] else ' (not kept)'}",
+                ", ".join(named),
+            )
+        )
+    say(table(rows))
+
+
+def restore(flags: argparse.Namespace) -> None:
+    """Undo the last change, or bring back a revision's settings and responses."""
+    service, target = service_from(flags), flags.revision
+    if target is None and (target := _revisions(service, flags.room)[0]["undo_to"]) is None:
+        raise InputError("there is nothing further to undo; see `zonelock revisions ROOM`")
+    state = ask(service.request, "POST", f"{room_path(flags.room)}/revisions/{target}/restore")
+    say(f"Brought back revision {target}.")
+    report(state)
+
+
+def controls(flags: argparse.Namespace) -> None:
+    """Turn the volume, mute, or bypass the zones; with no flag, show these and the meters."""
+    service, path = service_from(flags), room_path(flags.room)
+    state = _readable_state(service, flags.room)
+    count, chosen = len(state["controls"]["muted"]), flags.programme
+    if chosen is not None and not 0 <= chosen < count:
+        raise InputError(f"--programme is {chosen}, expected 0 to {count - 1}")
+    if chosen is not None and flags.bypass is not None:
+        raise InputError("the bypass acts on every programme; leave out --programme")
+    changes: dict[str, object] = {} if flags.bypass is None else {"bypass": flags.bypass}
+    for name in ("volume_db", "muted"):
+        if (value := getattr(flags, name)) is not None:
+            changes[name] = [value if chosen in (None, index) else None for index in range(count)]
+    if changes:
+        state = service.request("PATCH", f"{path}/controls", json=changes)
+    say(describe_controls(state))
+
+
+def _revisions(service: Service, room: str) -> Any:
+    return ask(service.request, "GET", f"{room_path(room)}/revisions")
+
+
+def _readable_state(service: Service, room: str) -> State:
+    state: State = service.request("GET", room_path(room))
+    if "controls" not in state:
+        raise ServiceError(TOO_OLD)
+    if state["settings"] is None:
+        raise InputError(state["error"])
+    return state
+
+
+def _try_out(service: Service, flags: argparse.Namespace) -> tuple[dict[str, Any], State, State]:
+    """Return the changes that the flags ask for, and the room without and with them."""
+    changes = values_from(flags, Settings)
+    state = _readable_state(service, flags.room)
+    if flags.measured_gains:
+        if "speaker_gains" in changes:
+            raise InputError("give --measured-gains or speaker_gains, not both")
+        if state["measured_gains"] is None:
+            raise InputError("no loudspeaker is at fault, so there are no measured gains to apply")
+        changes["speaker_gains"] = state["measured_gains"]
+    if not changes:
+        raise InputError("no setting is given; name one, as in --mu 10")
+    # A file may hold what JSON proper cannot, such as nan or a date; the service then names it.
+    body = json.dumps(changes, default=str)
+    new = service.request("POST", f"{room_path(flags.room)}/preview", content=body)
+    # Read again, since its own prediction may have come meanwhile.
+    return changes, _readable_state(service, flags.room), new

@@ -1,0 +1,170 @@
+"""A room's state as lines for a terminal. Fields that an older service lacks are passed over."""
+
+import json
+import math
+import unicodedata
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Any
+
+State = dict[str, Any]
+Lines = Iterator[tuple[str, str]]
+
+# Marks that turn the direction of what follows, and so could disguise a line.
+_TURNS = frozenset(map(chr, (*range(0x202A, 0x202F), *range(0x2066, 0x206A))))
+_LABEL_WIDTH = 11
+# More would push the room's figures off the screen.
+_MOST_NOTES = 10
+# Third-octave bands to a line, so that it fits 80 columns.
+_BANDS_TO_A_LINE = 11
+
+
+def plain(text: str) -> str:
+    """Users' text with whatever a terminal would act on written as an escape."""
+    return "".join(
+        letter.encode("unicode_escape").decode()
+        if letter in _TURNS or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
+        else letter
+        for letter in text
+    )
+
+
+def date(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds).strftime("%Y-%m-%d %H:%M:%S")
+
+
+def value_text(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    cells = [[plain(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def describe(state: State, *, in_detail: bool = False) -> str:
+    """`in_detail` adds the contrast by band, each loudspeaker's source, and the reader's notes."""
+    client = "client connected" if state["connected"] else "no client"
+    busy = ", service busy" if state.get("busy") else ""
+    lines = [*_air(state), *_listeners(state, in_detail), *_playback(state), *_health(state)]
+    if in_detail:
+        lines += _origin(state)
+    lines += [("warning", warning) for warning in state["warnings"]]
+    return _block(f"{state['name']}: {state['status']}, {client}{busy}", lines)
+
+
+def describe_controls(state: State) -> str:
+    return _block(f"{state['name']}:", [*_controls(state, always=True), *_meters(state)])
+
+
+def _block(heading: str, lines: list[tuple[str, str]]) -> str:
+    labelled = (label.ljust(_LABEL_WIDTH) + text for label, text in lines)
+    return "\n  ".join(map(plain, [heading, *labelled]))
+
+
+def _filled(state: State, *lines: tuple[str, str, str]) -> Lines:
+    for key, label, template in lines:
+        if state.get(key) is not None:
+            yield label, template.format(**state)
+
+
+def _air(state: State) -> Lines:
+    return _filled(
+        state,
+        ("error", "error", "{error}"),
+        (
+            "speakers",
+            "measured",
+            "{speakers} speakers, {sample_rate} Hz, {reference_speed:.2f} m/s",
+        ),
+        ("speed", "air", "{speed:.2f} m/s, {temperature:.1f} °C"),
+        ("reason", "held", "{reason}"),
+        ("filter_speed", "filters", "for {filter_speed:.2f} m/s, peak gain {peak_gain_db:.1f} dB"),
+    )
+
+
+def _listeners(state: State, in_detail: bool) -> Lines:
+    if listeners := state.get("listeners"):
+        figures = "contrast {contrast_db:.1f} dB, level {level_db:+.1f} dB, delay {delay_ms:.0f} ms"
+        yield "listeners", figures.format(**listeners)
+        if in_detail:
+            yield from _bands(listeners["frequencies"], listeners["band_contrast_db"])
+    elif state.get("assessing"):
+        yield "listeners", "still being worked out; see `zonelock status`"
+    elif state.get("points") and min(state["points"].values()) < 3:
+        yield "listeners", "no prediction, which needs 3 points in each zone"
+    for index, heard in enumerate(state.get("hearing", ())):
+        others = (
+            f"{zone} {level:+.1f} dB"
+            for zone, level in heard["level_db"].items()
+            if zone != heard["zone"]
+        )
+        yield "hearing", f"programme {index} for {heard['zone']}: {', '.join(others)}"
+    at_points = (
+        "contrast {contrast_db:.1f}, distortion {distortion_db:.1f} dB at the measured points"
+    )
+    yield from _filled(state, ("contrast_db", "predicted", at_points))
+
+
+def _bands(frequencies: list[float], contrasts: list[float]) -> Lines:
+    for start in range(0, len(frequencies), _BANDS_TO_A_LINE):
+        part = slice(start, start + _BANDS_TO_A_LINE)
+        yield "  band, Hz", "".join(f"{hertz:6.0f}" for hertz in frequencies[part])
+        yield "  dB", "".join(f"{contrast:6.1f}" for contrast in contrasts[part])
+
+
+def _playback(state: State) -> Lines:
+    yield from _filled(state, ("latency", "latency", "{latency:.1f} samples, {dropouts} dropouts"))
+    yield from _controls(state, always=False)
+
+
+def _controls(state: State, *, always: bool) -> Lines:
+    if not (controls := state.get("controls")):
+        return
+    programmes = state["settings"]["programmes"]
+    for index, (volume, is_muted) in enumerate(
+        zip(controls["volume_db"], controls["muted"], strict=True)
+    ):
+        if always or volume or is_muted:
+            zone = f" for {programmes[index]['zone']}" if programmes else ""
+            yield "volume", f"programme {index}{zone}: {volume:g} dB{', MUTED' * is_muted}"
+    if controls["bypass"]:
+        yield "bypass", "ON: each reference loudspeaker plays alone, so there are no zones"
+    elif always:
+        yield "bypass", "off"
+
+
+def _meters(state: State) -> Lines:
+    meters = state["meters"] or {}
+    for kind in ("programmes", "outputs", "microphones"):
+        if peaks := meters.get(f"{kind}_db"):
+            yield "peaks", f"{kind}: {' '.join(f'{peak:.0f}' for peak in peaks)} dBFS"
+    if meters.get("limiter_db") is not None:
+        yield "limiter", f"{meters['limiter_db']:.1f} dB down"
+
+
+def _health(state: State) -> Lines:
+    groups: dict[str, list[str]] = {}
+    for index, speaker in enumerate(state.get("speaker_health", ())):
+        status, entry = "left out" if speaker["left_out"] else speaker["status"], str(index)
+        if status == "changed" and speaker["gain"]:
+            entry += f" ({20 * math.log10(abs(speaker['gain'])):+.1f} dB)"
+        groups.setdefault(status, []).append(entry)
+    if len(groups) == 1:
+        yield "speakers", f"all {next(iter(groups))}"
+    elif groups:
+        yield "speakers", "; ".join(f"{key}: {', '.join(some)}" for key, some in groups.items())
+    if state.get("measured_gains"):
+        yield "", "to allow for the faults: `zonelock set ROOM --measured-gains`"
+
+
+def _origin(state: State) -> Lines:
+    if points := state.get("points"):
+        yield "zones", ", ".join(f"{zone} ({count} points)" for zone, count in points.items())
+    for index, source in enumerate(state.get("speaker_sources", ())):
+        yield f"speaker {index}", source
+    notes = state.get("notes", [])
+    yield from (("note", note) for note in notes[:_MOST_NOTES])
+    if len(notes) > _MOST_NOTES:
+        yield "note", f"and {len(notes) - _MOST_NOTES} more, which `status --json` lists"
