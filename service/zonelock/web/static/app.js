@@ -1,116 +1,60 @@
-// Polls the service, and wires up the forms.
+// Shows the place that the address names, each time the service answers.
 
-import { Refusal, download, getJson, request, roomPath, token } from "./api.js";
-import { $, element, onSubmit, setChildren } from "./dom.js";
-import { RoomView } from "./room.js";
-import { SettingsForm } from "./settings.js";
+import { place, roomAddress } from "./address.js";
+import { token } from "./api.js";
+import { showDeleted } from "./deleted.js";
+import { $, onSubmit, setText } from "./dom.js";
+import { showNavigation, showOverview } from "./overview.js";
+import { showRoom } from "./room/view.js";
+import { service } from "./service.js";
+import { showUpload } from "./upload.js";
 
-const POLL_MILLISECONDS = 1000;
+const SECTIONS = {
+  none: [],
+  locked: ["login"],
+  empty: ["empty", "add"],
+  overview: ["overview"],
+  upload: ["add"],
+  room: ["room"],
+  missing: ["missing"],
+};
 
-const view = new RoomView();
-let settings = null;
-let needsToken = false;
-let rooms = [];
-let current = null;
-let queue = Promise.resolve();
-
-const hashFor = (name) => `#${encodeURIComponent(name)}`;
-
-function showLogin(isShown) {
-  if (isShown && $("login").hidden) {
-    for (const id of ["room", "empty", "add", "rooms"]) $(id).hidden = true;
-    $("login").hidden = false;
-    $("login").elements.token.focus();
-  }
-  $("login").hidden = !isShown;
+function viewFor({ view, name }) {
+  if (service.isLocked) return "locked";
+  if (!service.rooms) return "none";
+  if (view === "room") return service.find(name) ? "room" : "missing";
+  return service.rooms.length ? view : "empty";
 }
 
-function showRooms() {
-  const link = (name) => element("a", { href: hashFor(name) }, name);
-  setChildren($("rooms"), rooms.map((room) => room.name), link);
-  rooms.forEach((room, index) => ($("rooms").children[index].ariaCurrent = room === current ? "page" : null));
-  if (!current && $("empty").hidden) $("add").open = true;
-  $("rooms").hidden = $("add").hidden = false;
-  $("empty").hidden = Boolean(current);
-  $("room").hidden = !current;
-}
+function show() {
+  // The address always names what is shown, so the page never moves to another room by itself.
+  if (place().view === "start" && service.rooms?.length) history.replaceState(null, "", roomAddress(service.rooms[0].name));
+  const { name, tab } = place();
+  const view = viewFor(place());
+  const wasLocked = !$("login").hidden;
+  for (const id of Object.values(SECTIONS).flat()) $(id).hidden = !SECTIONS[view].includes(id);
+  $("offline").hidden = !service.isStale;
+  $("places").hidden = !service.rooms;
+  document.body.classList.toggle("stale", service.isStale);
+  document.title = [service.isStale && "No answer", view === "room" && name, "zonelock"].filter(Boolean).join(" · ");
 
-async function load() {
-  if (!settings) {
-    needsToken = (await getJson("healthz")).needs_token;
-    const description = await getJson("openapi.json");
-    settings = new SettingsForm($("settings"), description.components.schemas.Settings.properties);
-  }
-  showLogin(needsToken && !token.get());
-  if (!$("login").hidden) return;
-  rooms = await getJson("v1/rooms");
-  current = rooms.find((room) => hashFor(room.name) === location.hash) ?? rooms[0];
-  showRooms();
-  if (current?.settings) settings.show(current.name, current.settings);
-  if (current) await view.show(current);
-}
-
-// One at a time, so that an old answer never overwrites a newer one.
-function refresh() {
-  queue = queue.then(load).then(
-    () => ($("offline").hidden = true),
-    (error) => {
-      const isRefusal = error instanceof Refusal && error.status < 500;
-      $("offline").hidden = isRefusal;
-      if (error.status === 401) {
-        token.forget();
-        needsToken = true;
-        showLogin(true);
-      } else if (!(error instanceof Refusal)) console.error(error);
-    },
-  );
-  return queue;
-}
-
-async function poll() {
-  if (!document.hidden) await refresh();
-  setTimeout(poll, POLL_MILLISECONDS);
+  if (view === "locked" && !wasLocked) $("login").elements.token.focus();
+  if (service.rooms) showNavigation(view, name);
+  if (view === "overview") showOverview();
+  if (view === "upload" || view === "empty") showUpload(name);
+  if (view === "missing") setText($("missing").firstElementChild, `There is no room named “${name}”`);
+  if (view === "room") showRoom(service.find(name), tab);
+  showDeleted(["overview", "empty", "missing"].includes(view));
 }
 
 onSubmit($("login"), "Checking…", async () => {
   token.set($("login").elements.token.value.trim());
-  await refresh();
+  await service.refresh();
   if (!token.get()) throw new Error("That is not this service's token.");
   $("login").reset();
 });
 
-onSubmit($("settings"), "Designing…", async () => {
-  await request(roomPath(current.name), { method: "PATCH", body: JSON.stringify(settings.changes()) });
-  settings.forgetEdits();
-  await refresh();
-  return "Applied.";
-});
-
-onSubmit($("download"), "Preparing…", (event) => download(`${roomPath(current.name)}/${event.submitter.value}`));
-
-onSubmit($("upload"), "Uploading and designing…", async () => {
-  const { room, file, temperature, layout } = $("upload").elements;
-  const name = room.value.trim();
-  const exists = rooms.some((other) => other.name === name);
-  if (exists && !confirm(`Replace ${name}, with its settings and history?`)) return "";
-  const body = new FormData();
-  body.set("layout", withTemperature(layout.value, temperature.value.trim()));
-  body.set("file", file.files[0]);
-  await request(roomPath(name), { method: "PUT", body });
-  $("upload").reset();
-  location.hash = hashFor(name);
-  await refresh();
-  return `Uploaded ${name}.`;
-});
-
-function withTemperature(layout, temperature) {
-  if (!temperature) return layout;
-  try {
-    return JSON.stringify({ ...JSON.parse(layout.trim() || "{}"), temperature });
-  } catch (error) {
-    throw new Error(`The layout is not valid JSON: ${error.message}`);
-  }
-}
-
-addEventListener("hashchange", refresh);
-poll();
+service.addEventListener("change", show);
+addEventListener("hashchange", show);
+document.addEventListener("visibilitychange", () => document.hidden || service.refresh());
+service.poll();
