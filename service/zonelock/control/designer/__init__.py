@@ -12,22 +12,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.design.bands import Bands
+from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.room import SurveyedRoom
-from zonelock.acoustics.design.listeners.statistics import Mask
-from zonelock.control.designer.assessment import FEWEST_POINTS, CrossValidation
+from zonelock.acoustics.design.metrics import GAIN_CEILING_DB, Performance, peak_gain_db, predict
+from zonelock.acoustics.design.references import choose_references, middle_unless_dead, suitability
+from zonelock.acoustics.design.toeplitz import Checkpoint, correlate, never_stop
+from zonelock.acoustics.stretch import stretch
+from zonelock.control.designer.assessment import assess
 from zonelock.control.designer.listeners import (
     ListenersResult,
     can_follow,
     design_for_listeners,
     followed,
-    too_few_points,
     survey_grid,
+    too_few_points,
 )
-from zonelock.acoustics.design.metrics import GAIN_CEILING_DB, Performance, peak_gain_db, predict
-from zonelock.acoustics.design.references import choose_references, middle_unless_dead, suitability
-from zonelock.acoustics.design.toeplitz import Checkpoint, correlate, never_stop
-from zonelock.acoustics.stretch import stretch
 from zonelock.control.designer.plan import Plan, make_plan
 from zonelock.control.designer.points import design_for_points
 from zonelock.control.designer.results import Assessment, Design, Hearing
@@ -37,9 +36,6 @@ from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Programme, Settings
 
 __all__ = ["Assessment", "Design", "Designer", "Hearing", "Learned", "Plan", "check_speed"]
-
-# dB that listeners must stand to gain before a `points` room is told so.
-_WORTH_SWITCHING_DB = 3.0
 
 Zones = dict[str, FloatArray]
 
@@ -113,16 +109,12 @@ class Designer:
 
     def assess(self, checkpoint: Checkpoint = never_stop) -> Assessment | None:
         """Predict what listeners hear; None where a zone has too few points to leave any out."""
-        zones, rate = self._room.listening_zones, self._room.sample_rate
+        zones = self._room.listening_zones
         if not zones or min(len(responses) for responses in zones.values()) < FEWEST_POINTS:
             return None
-        validation = CrossValidation(
-            zones, rate, Bands.played_by(zones[self.programmes[0][0]], rate)
-        )
-        found = self._cross_validate(validation, checkpoint)
-        if self.parameters.optimize_for == "listeners":
-            return found
-        return replace(found, warnings=self._advice(validation, found, checkpoint))
+        learned = self._learn()
+        plan = self.parameters.with_references(learned.references)
+        return assess(self._room, self._settings, plan, learned.cuts, checkpoint)
 
     def predict(self, speed: float, *filters: FloatArray) -> list[Performance]:
         """What (L, J) filters for the first programme would do at `speed`, if it has a zone."""
@@ -206,39 +198,6 @@ class Designer:
             result = afresh(zones)
             filters = result.filters
         return filters, [*result.warnings, *too_few_points(zones)]
-
-    def _cross_validate(self, validation: CrossValidation, checkpoint: Checkpoint) -> Assessment:
-        room, plan, references = self._room, self.parameters, self._learn().references
-        zones = room.listening_zones
-        surveyed = (
-            SurveyedRoom(zones, plan.grid(room), checkpoint)
-            if plan.optimize_for == "listeners"
-            else None
-        )
-
-        def redesign(kept: Mapping[str, Mask]) -> FloatArray:
-            if surveyed:
-                expectation = surveyed.expectation(kept)
-                return design_for_listeners(expectation, plan, references, room.sound_speed).filters
-            blocks = {
-                name: correlate(responses[kept[name]], plan.filter_length, checkpoint)
-                for name, responses in zones.items()
-            }
-            return design_for_points(
-                blocks, plan, references, self._learn().cuts, checkpoint
-            ).filters
-
-        trials = [
-            validation.trial(fold, redesign, plan, references[0])
-            for fold in range(validation.folds)
-        ]
-        self.trials = trials
-        return validation.summary(trials, plan)
-
-    def _advice(
-        self, validation: CrossValidation, found: Assessment, checkpoint: Checkpoint
-    ) -> tuple[str, ...]:
-        return ()
 
     def _learn(self) -> Learned:
         if self.learned is None:

@@ -8,6 +8,7 @@ import numpy as np
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.listeners.bounds import under_ceiling
 from zonelock.acoustics.design.listeners.grid import DELAY_SECONDS, SLOWEST_RATIO, Grid
+from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.room import Expectation
 from zonelock.acoustics.design.listeners.zone import ZoneFilters
 from zonelock.acoustics.design.metrics import GAIN_CEILING_DB
@@ -78,13 +79,13 @@ def followed(filters: FloatArray, grid: Grid, ratio: float) -> FloatArray:
 
 
 def too_few_points(zones: Mapping[str, FloatArray]) -> list[str]:
-    few = [f"{name} has {len(z)}" for name, z in zones.items() if len(z) < 3]
+    few = [f"{name} has {len(z)}" for name, z in zones.items() if len(z) < FEWEST_POINTS]
     if not few:
         return []
     return [
         f"there are too few points to tell the sound around them ({', '.join(few)}), so the "
         "filters are cautious and the listeners' contrast is unknown; five points a zone, at a "
-        "seat's centre and corners, typically bring 6 to 10 dB more"
+        "seat's centre and corners, typically bring 6 dB more or better"
     ]
 
 

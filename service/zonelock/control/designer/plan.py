@@ -1,6 +1,6 @@
 """A room's design settings, filled in and checked against the room without reading its data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from zonelock.acoustics.design.listeners.grid import DELAY_SECONDS, FILTER_SECONDS, Grid
 from zonelock.acoustics.design.span import LANCZOS_STEPS
@@ -43,6 +43,10 @@ class Plan:
 
     def grid(self, room: RoomResponses) -> Grid:
         return Grid(room.sample_rate, self.filter_length, self.modelling_delay, room.taps)
+
+    def with_references(self, references: tuple[int, ...]) -> "Plan":
+        zones = (zone for zone, _ in self.programmes)
+        return replace(self, programmes=tuple(zip(zones, references, strict=True)))
 
     def places(self) -> dict[str, list[int]]:
         """For each zone that has programmes, their indices."""
@@ -101,7 +105,7 @@ def _chosen_for_listeners(settings: Settings, room: RoomResponses, programmes: i
     if settings.rank is not None and settings.rank != room.speakers * length:
         raise InputError(
             f"settings: rank is {settings.rank}, but optimize_for listeners always uses the full "
-            "rank; set rank to null and use mu to trade contrast for fidelity, or optimize for points"
+            "rank; set rank to null and trade contrast for fidelity with mu, or use points"
         )
     return settings.model_copy(
         update={

@@ -12,6 +12,8 @@ import numpy as np
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 
+# Fewer points do not outline a seat, and none of them can be spared to test a design.
+FEWEST_POINTS = 3
 # m/s. It only turns the coherence's scale into metres, so the real speed does not matter.
 _SPEED = 343.0
 _DISTANCES = np.geomspace(0.004, 4.0, 200)
@@ -25,7 +27,7 @@ _FITTED_RANGE_DB = 25.0
 _UNREPEATABLE = 5e-4
 # Metres (standard deviation) by which ears stray from between the points, along each axis.
 _STRAY = 0.02
-# The same with one or two points, which do not outline a seat: a head moves about this much.
+# The same with one or two points: a head moves about this much.
 _STRAY_FROM_FEW = 0.06
 _EARS = 256
 _NEIGHBOURS = 4
@@ -49,9 +51,14 @@ class Region:
         """The same ears, with only some of the points measured."""
         return replace(self, points=self.points[kept])
 
+    def roaming(self, reach: float, stray: float) -> "Region":
+        """With ears `reach` times as far from the centre, and `stray` more metres at random."""
+        steps = np.random.default_rng(1).standard_normal(self.ears.shape)
+        return replace(self, ears=reach * self.ears + stray * steps)
+
     @property
     def gap(self) -> float:
-        """How far ears lie from their nearest point, over how far the points lie from their mean."""
+        """The ears' distance from their nearest point, over the points' from their centre."""
         nearest = np.mean(_between(self.ears, self.points).min(axis=1) ** 2)
         return float(np.sqrt(nearest / max(self.points.var(axis=0).sum(), nearest)))
 
@@ -123,6 +130,6 @@ def _scatter(points: FloatArray) -> FloatArray:
     choices = nearest[np.arange(_EARS) % len(points)]
     corners = np.column_stack([choices[:, 0], random.permuted(choices, axis=1)[:, :2]])
     shares = random.dirichlet(np.ones(corners.shape[1]), _EARS)
-    stray = _STRAY if len(points) > 2 else _STRAY_FROM_FEW
+    stray = _STRAY if len(points) >= FEWEST_POINTS else _STRAY_FROM_FEW
     between: FloatArray = np.einsum("ec,ecx->ex", shares, points[corners])
     return between + stray * random.standard_normal((_EARS, 3))

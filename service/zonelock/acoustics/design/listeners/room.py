@@ -9,6 +9,7 @@ from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.bands import Bands, band_decibels
 from zonelock.acoustics.design.listeners.gradients import powers
 from zonelock.acoustics.design.listeners.grid import Grid
+from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.solver import Problem
 from zonelock.acoustics.design.listeners.statistics import Mask, Statistics, Survey, prepared
 from zonelock.acoustics.design.listeners.zone import ZoneDesigner, ZoneFilters
@@ -71,7 +72,7 @@ class Expectation:
         return designer.design(list(references), mu)
 
     def is_sparse(self, zone: str) -> bool:
-        return int(self._kept[zone].sum()) < 3
+        return int(self._kept[zone].sum()) < FEWEST_POINTS
 
     def contrast_db(self, zone: str, drive: FloatArray) -> float:
         """The mean over the bands for (L, J) filters, times the loudspeakers' gains."""

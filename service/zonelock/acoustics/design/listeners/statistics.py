@@ -18,7 +18,7 @@ from zonelock.acoustics.design.toeplitz import Checkpoint, correlate
 
 Mask = np.typing.NDArray[np.bool_]
 
-# Seconds: the Bohman window's half-width. Shorter loses the floor's and the near wall's reflections,
+# Seconds: the Bohman window's half-width. Shorter loses the floor's and near wall's reflections,
 # which a seat shares; longer keeps later ones, which it does not.
 _LAG_SECONDS = 0.008
 # Seconds after each arrival over which the direct sound, and what comes with it, fades out.
@@ -66,6 +66,7 @@ class Survey:
         spectra: (bins, M, L), their low band.
         arrivals: (M, L) seconds, of the direct sound.
         played: the bands in which the loudspeakers are heard there.
+        regions: one, unless there are very many points.
     """
 
     def __init__(self, responses: FloatArray, grid: Grid, checkpoint: Checkpoint) -> None:
@@ -79,14 +80,14 @@ class Survey:
         self.arrivals = np.array([_arrivals(paths) for paths in responses]) / grid.sample_rate
         groups = -(-len(responses) // _GROUP_POINTS)
         self._groups = [np.arange(first, len(responses), groups) for first in range(groups)]
-        self._regions = [
+        self.regions = [
             Region.of(self.spectra[:, group], grid.low_frequencies) for group in self._groups
         ]
 
     def statistics(self, kept: Mask, checkpoint: Checkpoint) -> Statistics:
         """From the `kept` points alone, for ears anywhere among all the points."""
         total = None
-        for group, region in zip(self._groups, self._regions, strict=True):
+        for group, region in zip(self._groups, self.regions, strict=True):
             checkpoint()
             if kept[group].any():
                 part = self._of(group[kept[group]], region.seen_from(kept[group]))

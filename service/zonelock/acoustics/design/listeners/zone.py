@@ -8,6 +8,7 @@ import numpy as np
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.listeners.bounds import Judge, Verdict, under_ceiling
+from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.solver import HighBand, LowBand, Problem, Target
 from zonelock.acoustics.design.listeners.tone import MOST_GAIN_DB
 from zonelock.acoustics.design.toeplitz import Checkpoint
@@ -36,7 +37,7 @@ _LADDER_FOR_FEW = (_Boldness(0.007, 30, 0), *_LADDER[3:])
 # costs some 0.3 dB of contrast, and lifts the first sound 3 dB over the echoes.
 _DIRECT_SHARES = (0.4, 0.2, 0.1)
 # dB. Between the points the first sound is up to 4 dB weaker against the echoes than at them.
-_CLEARANCE_DB = 7.0
+_CLEARANCE_DB = 6.0
 # dB past a bound that is not worth a step down the ladder, if no step keeps all the bounds.
 _NEARLY_AS_GOOD = 1.0
 # A loudspeaker that gives less than this cannot be made up for within the gain ceiling.
@@ -63,13 +64,16 @@ class ZoneFilters:
 
 
 class ZoneDesigner:
-    """Designs for the zone whose responses are (M, L, K), with arrivals (M, L) in seconds."""
+    """For a zone's (M, L, K) responses, with (M, L) arrivals in seconds."""
 
     def __init__(
         self, problem: Problem, responses: FloatArray, arrivals: FloatArray, checkpoint: Checkpoint
     ) -> None:
         self._problem, self._checkpoint = problem, checkpoint
-        self._arrivals, self._is_sparse = np.median(arrivals, axis=0), len(responses) < 3
+        self._arrivals, self._is_sparse = (
+            np.median(arrivals, axis=0),
+            len(responses) < FEWEST_POINTS,
+        )
         self._judge = Judge(responses, problem.gains, problem.grid, problem.played)
         self._level = min(1.0, problem.typical_gain / _WEAK_GAIN)
 

@@ -1,0 +1,109 @@
+"""Cross-validation: what designs do at points that were left out of them, and so at the ears."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+
+from zonelock.acoustics.arrays import ComplexArray, FloatArray
+from zonelock.acoustics.design.heard import at_ears
+from zonelock.acoustics.design.listeners.room import SurveyedRoom
+from zonelock.acoustics.design.listeners.statistics import Mask
+
+_MOST_FOLDS = 5
+# A prediction should rather be low than high, so its ears roam further than the design's: this
+# many times as far from the seat's centre, and these metres more along each axis.
+_ROAMING_REACH = 1.25
+_ROAMING_STRAY = 0.045
+# The same for woofers, whose few bands all hang on how far the ears leave the points' outline.
+_ROAMING_STRAY_FOR_WOOFERS = 0.08
+_WOOFERS_HZ = 500.0
+# Where ears are less well known than the points left out, the leak is raised by at most this.
+_MOST_RISE = 2.0
+# More of the kept points than this tell nothing new of the leak at them.
+_MOST_KEPT = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One design that was made without some points. Powers are by band.
+
+    Attributes:
+        left_out, kept: for each zone, (P, bands) at those points.
+        alone: the first programme's reference loudspeaker, at its zone's left-out points.
+        delay: the first programme's there, in samples.
+    """
+
+    left_out: dict[str, FloatArray]
+    kept: dict[str, FloatArray]
+    alone: FloatArray
+    delay: float
+
+
+class CrossValidation:
+    """Leaves out each of at most five shares of the points, and hears in the bands of `zone`."""
+
+    def __init__(self, zones: Mapping[str, FloatArray], room: SurveyedRoom, zone: str) -> None:
+        self._zones, self._surveys, self._zone = zones, room.surveys, zone
+        self._rate = room.grid.sample_rate
+        self.bands = room.surveys[zone].played
+        count = min(_MOST_FOLDS, *(len(responses) for responses in zones.values()))
+        self.folds: list[dict[str, Mask]] = [
+            {name: np.arange(len(responses)) % count != fold for name, responses in zones.items()}
+            for fold in range(count)
+        ]
+
+    def trial(self, kept: Mapping[str, Mask], drive: FloatArray, reference: int) -> Trial:
+        """Hear (P, L, J) filters, times the loudspeakers' gains, that were made from `kept`."""
+        own = self._zones[self._zone]
+        size = self.bands.transform_size(own.shape[2] + drive.shape[2] - 1, self._rate)
+        spectra = scipy.fft.rfft(drive, size)
+
+        def in_bands(ears: ComplexArray) -> FloatArray:
+            return self.bands.means(np.mean(np.abs(ears) ** 2, axis=-2), size, self._rate)
+
+        unseen, seen = {}, {}
+        for name, responses in self._zones.items():
+            unseen[name] = at_ears(responses[~kept[name]], spectra, size)
+            some = np.flatnonzero(kept[name])[:: -(-kept[name].sum() // _MOST_KEPT)]
+            seen[name] = in_bands(at_ears(responses[some], spectra, size))
+        alone = own[~kept[self._zone], reference]
+        peaks = np.abs(scipy.fft.irfft(unseen[self._zone][0], size)).argmax(axis=1)
+        return Trial(
+            {name: in_bands(ears) for name, ears in unseen.items()},
+            seen,
+            in_bands(scipy.fft.rfft(alone, size)),
+            float(np.median(peaks - np.abs(alone).argmax(axis=1))),
+        )
+
+    def heard(self, trials: Sequence[Trial], own_zones: Sequence[str]) -> dict[str, FloatArray]:
+        """For each zone, the (P, bands) power to expect at its ears, from a trial for each fold.
+
+        A design leaks more at a point that it never saw than at those it fitted, in proportion to
+        the share of the sound there that was unknown. A seat's corner that is left out is far
+        less known than an ear among all the points, so the excess is scaled by the two shares.
+        """
+        heard = {}
+        for name in self._zones:
+            left_out = np.mean([trial.left_out[name] for trial in trials], axis=0)
+            fitted = np.minimum(np.mean([trial.kept[name] for trial in trials], axis=0), left_out)
+            leak = fitted + (left_out - fitted) * self._unknown_at_ears(name)
+            heard[name] = np.where([[zone == name] for zone in own_zones], left_out, leak)
+        return heard
+
+    def _unknown_at_ears(self, zone: str) -> FloatArray:
+        """By band, relative to the share that was unknown at the points left out."""
+        centres, (region, *others) = self.bands.centres, self._surveys[zone].regions
+        if others:
+            # Among so many points, one that is left out is as well known as an ear.
+            return np.ones_like(centres)
+        left_out = [
+            replace(region.seen_from(fold[zone]), ears=region.points[~fold[zone]])
+            for fold in self.folds
+        ]
+        at_points = np.mean([each.interpolation(centres)[1] for each in left_out], axis=0)
+        stray = _ROAMING_STRAY_FOR_WOOFERS if centres[-1] < _WOOFERS_HZ else _ROAMING_STRAY
+        at_the_ears = region.roaming(_ROAMING_REACH, stray).interpolation(centres)[1]
+        ratios: FloatArray = np.minimum(at_the_ears / np.maximum(at_points, 1e-9), _MOST_RISE)
+        return ratios
