@@ -85,7 +85,7 @@ def number_places(sources: Poses, listeners: Poses) -> tuple[Numbers, Numbers]:
     The tolerance is the first that gives every path once, or else every path.
     """
     source_features, listener_features = sources.features(), listeners.features()
-    tried = []
+    tried: list[tuple[bool, tuple[Numbers, Numbers]]] = []
     for tolerance in _TOLERANCES:
         columns = _cluster(source_features, max(tolerance, _TOLERANCES[0]))
         rows = _cluster(listener_features, tolerance)
