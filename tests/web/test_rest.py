@@ -1,21 +1,30 @@
+import asyncio
+import contextlib
 import csv
 import io
+import mimetypes
 import socket
+import sys
 import zipfile
 from dataclasses import asdict
+from pathlib import Path
 from urllib.parse import quote, unquote
 
+import httpx
 import numpy as np
 import pytest
 import soundfile
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.harness import TAPS, Api, small_arrays, small_npz
+from tests.harness import TAPS, Api, small_arrays, small_npz, wait_until
 from tests.rooms.writers import mat5
 from tests.signals import error_db
 from zonelock.acoustics.design.vast import VastParameters
 from zonelock.lab import direct
+from zonelock.rooms.store import Store
+from zonelock.web.access import Access
+from zonelock.web.app import create_app
 
 
 def test_a_rooms_life(api):
@@ -244,3 +253,32 @@ def test_names_stay_text(api, name):
     assert rooms_in_metrics() == {name}
     api.delete(path)
     assert rooms_in_metrics() == set()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the service's open files in /proc")
+def test_an_upload_is_spooled_in_the_data_directory(service):
+    head = (
+        b"PUT /v1/rooms/a HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9000000\r\n"
+        b"Content-Type: multipart/form-data; boundary=x\r\n\r\n"
+        b'--x\r\nContent-Disposition: form-data; name="file"; filename="a"\r\n\r\n'
+    )
+
+    def spools():
+        found = []
+        for descriptor in Path(f"/proc/{service.process.pid}/fd").iterdir():
+            with contextlib.suppress(OSError):
+                if descriptor.stat().st_size > 2**20 and descriptor.stat().st_nlink == 0:
+                    found.append(descriptor.readlink().parent)
+        return found
+
+    with socket.create_connection(("127.0.0.1", service.port), timeout=10) as connection:
+        connection.sendall(head + bytes(3 * 2**20))
+        assert wait_until(spools) == [(service.data_dir / "scratch").resolve()]
+
+
+def test_scripts_keep_their_media_type_whatever_the_system_says(tmp_path):
+    mimetypes.add_type("text/plain", ".js")  # as in the registry of many Windows machines
+    with contextlib.closing(Store(tmp_path)) as store:
+        client = httpx.AsyncClient(transport=httpx.ASGITransport(create_app(store, Access(), 1)))
+        response = asyncio.run(client.get("http://localhost/static/app.js"))
+    assert response.headers["content-type"].startswith("text/javascript")

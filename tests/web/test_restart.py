@@ -70,8 +70,12 @@ def test_a_full_disk_is_reported_and_tracking_goes_on(start_service):
     with api.stream() as stream:
         assert stream.play(347, 4)["status"] == "tracking"
         stream.await_filters(347)
-    assert "cannot store the speed" in wait_until(lambda: api.state()["warnings"])[0]
+    wait_until(lambda: "cannot store the speed" in str(api.state()["warnings"]))
+    assert api.patch("/v1/rooms/room/controls", json={"muted": True}).json()["controls"]["muted"][0]
+    metrics = api.get("/metrics").text
+    assert 'zonelock_storage_failing{room="room"} 1.0' in metrics
+    assert "zonelock_storage_errors_total 0" not in metrics
 
     limit_files(resource.RLIM_INFINITY)
-    wait_until(lambda: not api.state()["warnings"])
+    wait_until(lambda: "cannot store" not in str(api.state()["warnings"]))
     assert sum(e["kind"] == "estimate" for e in api.get("/v1/rooms/room/history").json()) == 4

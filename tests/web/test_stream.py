@@ -195,7 +195,8 @@ def test_a_second_client_takes_over_unless_it_waits_its_turn(api):
             second.send(type="error", code="filters_refused", message="too loud")
             assert second.play(348, 3)["status"] == "tracking"
             assert api.state()["connected"]
-            assert api.state()["warnings"] == ["the client says: too loud"]
+            assert api.state()["warnings"][0] == "the client says: too loud"
+            assert 'zonelock_refused_filters_total{room="room"} 1.0' in api.get("/metrics").text
 
 
 def test_an_oversized_message_ends_only_its_own_stream(api):
