@@ -281,6 +281,11 @@ def test_plain_hdf5_with_axes_named_either_way(read):
         assert_right(read(data, axes=axes))
 
 
+def test_plain_hdf5_written_column_major_needs_no_axes(read):
+    reversed_room = {name: array.T for name, array in ROOM.items()}
+    assert_right(read(writers.hdf5(lambda file: file.update(reversed_room | SCALARS))))
+
+
 def test_axes_that_leave_few_taps(read):
     room = read(pack_arrays(bright=WHOLE[:3], dark=WHOLE[3:6], **SCALARS), axes="KLM")
     assert "only 3 taps; check axes" in room.warnings[0]

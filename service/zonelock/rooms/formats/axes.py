@@ -32,6 +32,10 @@ def find_axes(name: str, variable: Variable, given: str | None, report: Contents
     if len(variable.long_axes) <= 1:
         return "K"
     if given is None:
+        if variable.is_plain_hdf5 and likely_axes(shape) == "KLM":
+            # So MATLAB's h5write, Julia and Fortran store (M, L, K).
+            report.notes.append(f"{name} has its taps first, and is read as MATLAB would show it")
+            return _trusted_axes(name, shape[::-1])[::-1]
         return _trusted_axes(name, shape)
     axes = given.replace("M", "") if len(given) == 3 and len(shape) == 2 else given
     if len(axes) != len(shape):
