@@ -1,7 +1,7 @@
 """Each programme's source, channel and volume, from the settings.
 
 A `[[programmes]]` table overrides the top of the file. Flags and the environment override both,
-for the first programme.
+for the first programme; a source that they give also serves the tables that name none.
 """
 
 import argparse
@@ -38,6 +38,7 @@ def routes(options: argparse.Namespace) -> list[Route]:
             f"the source at the top of {file.name} is not used, since every [[programmes]] table "
             "has its own; the first programme needs a table too"
         )
+    top = _over(top, {name: overrides[name] for name in overrides.keys() & _SOURCES})
     merged = [_over(top, table) for table in tables]
     merged[0] = _over(merged[0], overrides)
     return _routes(merged, tables, overrides)

@@ -24,7 +24,10 @@ _SIDES = ("left", "right")
 
 def _pick(value: Any) -> tuple[int, ...]:
     side = str(value).strip().lower()
-    return (_SIDES.index(side),) if side in _SIDES else channels(value)
+    try:
+        return (_SIDES.index(side),) if side in _SIDES else channels(value)
+    except ValueError as error:
+        raise ValueError(f"{error}, or left or right") from error
 
 
 def _pcm_format(value: Any) -> str:

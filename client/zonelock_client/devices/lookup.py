@@ -152,10 +152,9 @@ class DeviceFinder:
         else:
             device = _find_again(self._chosen[key], side, devices)
         least, most = device.channels(side)
-        if not (most or is_first):
-            raise DeviceError(f"{device.label} has no {side} now; is it in use?")
         if max(channels) >= most:
-            raise SettingsError(
+            # One that has served before may be busy, or still coming back.
+            raise (SettingsError if is_first else DeviceError)(
                 f"{side} channel {max(channels)} is needed, but {device.name} has "
                 f"{most} {side} channels, counted from 0"
             )

@@ -7,11 +7,9 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
-import soundfile
 
 from zonelock_client.dsp.feed import Feed
 from zonelock_client.dsp.inputs import LOUDEST_INPUT, without_garbage
-from zonelock_common.errors import ClientError
 from zonelock_common.protocol import Samples
 
 log = logging.getLogger(__name__)
@@ -97,7 +95,7 @@ class Reader(ABC):
         try:
             self._read()
             self._finish()
-        except (OSError, soundfile.SoundFileError, ClientError) as error:
+        except Exception as error:  # the daemon reports it, and plays the other programmes on
             self.failure = error
         finally:
             self.feed.flush()

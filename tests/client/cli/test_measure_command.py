@@ -14,6 +14,7 @@ from zonelock.lab.capture import Capture, Hardware
 from zonelock.lab.device import SimulatedDevice
 from zonelock.lab.scenes import SMALL_SCENE
 from zonelock_client.cli import main, measure
+from zonelock_client.devices import Block
 
 SCENE = replace(SMALL_SCENE, speakers=SMALL_SCENE.speakers[:3])
 TRUE = SCENE.responses((SCENE.bright[0], SCENE.dark[0], (2.5, 1.0, 1.5), SCENE.dark[2]), 343)
@@ -23,20 +24,29 @@ COMMAND = (
 )
 
 
+class SteppedDevice(SimulatedDevice):
+    """Plays a block each time that it is checked on, so it never competes with the analysis."""
+
+    def start(self, callback):
+        self._callback, self._mic = callback, np.zeros((self._microphones, 2000))
+
+    def check(self):
+        self._mic = self._capture.hear(self._callback(Block(self._mic, np.zeros(2000))))
+
+
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Moves the microphone through `points` of TRUE, or has an array there. Returns the prompts."""
     monkeypatch.chdir(tmp_path)
 
-    def run(flags, points=None):
+    def run(flags, points=()):
         prompts = []
 
         def device(options):
-            def heard(_):
-                return TRUE[[points[len(prompts) - 1]] if points else list(options.microphones)]
-
-            capture = Capture(heard, Hardware(latency=500.5, noise=2e-6))
-            return SimulatedDevice(capture, 8000, block_size=2000, pace=60)
+            places = [TRUE[[point]] for point in points] or [TRUE[list(options.microphones)]]
+            hardware = Hardware(latency=500.5, noise=2e-6)
+            capture = Capture(lambda _: places[max(0, len(prompts) - 1)], hardware)
+            return SteppedDevice(capture, 8000)
 
         monkeypatch.setattr(measure, "chosen_device", device)
         monkeypatch.setattr("builtins.input", prompts.append)

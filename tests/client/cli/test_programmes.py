@@ -35,13 +35,13 @@ def test_without_tables_there_is_one_programme_and_input_comes_first(routes):
     assert summary(routes('input = "a"', input_channels="2")) == [("a", None, 0)]
 
 
-def test_tables_inherit_from_the_top_and_flags_reach_only_the_first(routes, monkeypatch):
+def test_tables_inherit_from_the_top_and_flags_are_for_the_first(routes, monkeypatch):
     text = f'volume_db = -20\ninput_channels = "4,5"{TABLE}channel = "left"\nvolume_db = -10'
     text += f'{TABLE}channel = 1{TABLE}input = "-"\nvolume-db = -6,5'
     rest = [(None, (5,), -20), ("-", None, -6.5)]
     assert summary(routes(text)) == [(None, (4,), -10), *rest]
     monkeypatch.setenv("ZONELOCK_VOLUME_DB", "-1")
-    assert summary(routes(text, input="a")) == [("a", (0,), -1), *rest]
+    assert summary(routes(text, input="a")) == [("a", (0,), -1), ("a", (1,), -20), rest[1]]
 
 
 def test_programmes_that_share_a_source_share_one_reader(routes, tmp_path, caplog):
