@@ -119,6 +119,7 @@ def test_programmes_for_zones_whose_names_are_markup(api, service, visit):
     expect(page.get_by_label("Zone of programme 1")).to_have_value(desk)
     page.get_by_label("Reference loudspeaker").last.select_option("3")
     preview(page)
+    expect(cells(page, "#preview", "Worst leak of programme 1").last).to_contain_text("dB")
     apply(page)
     state = api.settled()
     assert state["named_settings"]["programmes"] == [

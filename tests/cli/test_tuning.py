@@ -2,10 +2,12 @@
 
 import io
 import json
+import re
 
 import numpy as np
 import pytest
 
+from tests.data import ROOT
 from tests.harness import small_arrays, small_npz
 from zonelock.cli.wording import describe, plain
 
@@ -34,6 +36,10 @@ def test_upload_leads_with_what_listeners_hear(run, api):
     assert np.concatenate(bands).astype(float) == pytest.approx(
         state["listeners"]["band_contrast_db"], abs=0.051
     )
+    printed = run("preview room --programmes bright,dark:2")
+    assert row(printed, "programmes") == ["bright,dark", "bright,dark:2"]
+    leak = state["hearing"][1]["level_db"]["bright"]
+    assert row(printed, "worst leak of programme 1")[0] == f"{leak:+.1f}"
     assert "still being worked out" in describe(state | {"listeners": None, "assessing": True})
     assert "no client, service busy" in describe(state | {"busy": True})
 
@@ -149,3 +155,11 @@ def test_users_text_cannot_drive_the_terminal(run, api):
     assert printed.count(plain(hostile)) == 12
     assert "and 2 more" in printed
     assert "\x1b" not in run("upload", hostile, status=1)
+
+
+def test_the_guides_commands_run_in_order(run, api):
+    api.upload("lounge")
+    blocks = re.findall(r"(?ms)^```sh\n(.*?)^```", (ROOT / "docs/tuning.md").read_text("utf-8"))
+    for command in "".join(blocks).splitlines():
+        run(command.removeprefix("zonelock "))
+    assert api.state("copy")["named_settings"] == {"filter_length": 64, "mu": 30}

@@ -13,11 +13,10 @@ _SMALL_RISE_DB = 0.5
 def compare(now: State, new: State) -> str:
     before, after = now["named_settings"], new["named_settings"]
     rows = [("", "now", "new")]
-    rows += [
-        (name, *(value_text(named.get(name, "automatic")) for named in (before, after)))
-        for name in dict.fromkeys([*before, *after])
-        if before.get(name) != after.get(name)
-    ]
+    for name in before | after:
+        was, will_be = (value_text(named.get(name, "automatic")) for named in (before, after))
+        if was != will_be:
+            rows.append((name, was, will_be))
     old, fresh = _figures(now), _figures(new)
     rows += [(label, old.get(label, "-"), fresh.get(label, "-")) for label in fresh | old]
     warnings = [f"warning: {plain(warning)}" for warning in new["warnings"]]
@@ -51,4 +50,8 @@ def _figures(state: State) -> dict[str, str]:
     for label, key in (("peak gain", "peak_gain_db"), ("contrast at the points", "contrast_db")):
         if state[key] is not None:
             figures[label] = f"{state[key]:.1f} dB"
+    # The figures above are the first programme's.
+    for index, heard in enumerate(state["hearing"] if len(state["hearing"]) > 1 else ()):
+        worst = max(level for zone, level in heard["level_db"].items() if zone != heard["zone"])
+        figures[f"worst leak of programme {index}"] = f"{worst:+.1f} dB"
     return figures

@@ -83,7 +83,7 @@ def revisions(flags: argparse.Namespace) -> None:
                 date(entry["time"]),
                 entry["kind"] if source is None else f"restore of {source}",
                 f"{entry['measurement']}{'' if entry['restorable'] else ' (not kept)'}",
-                ", ".join(named),
+                " ".join(named),
             )
         )
     say(table(rows))

@@ -1,6 +1,5 @@
 """A room's state as lines for a terminal. Fields that an older service lacks are passed over."""
 
-import json
 import math
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -34,7 +33,13 @@ def date(seconds: float) -> str:
 
 
 def value_text(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    """A setting's value, as its flag takes it."""
+    if isinstance(value, list):
+        return ",".join(map(value_text, value))
+    if isinstance(value, dict):
+        speaker = value.get("reference_speaker")
+        return f"{value['zone']}{'' if speaker is None else f':{speaker}'}"
+    return str(value).removesuffix(".0")
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

@@ -6,8 +6,9 @@ import { count, words } from "./format.js";
 const PASSING_HOLDS = ["silence", "too_quiet", "narrowband", "outlier", "disturbed", "starting", "busy"];
 const FAULTS = ["silent", "inverted", "changed"];
 
-export const isFaulty = (speaker) => FAULTS.includes(speaker.status);
+const isFaulty = (speaker) => FAULTS.includes(speaker.status);
 export const holdCode = (state) => state.reason?.split(":")[0];
+export const lastingHold = (state) => (state.reason && !PASSING_HOLDS.includes(holdCode(state)) ? holdCode(state) : null);
 export const needsAttention = (findings) => findings.some(({ tone }) => ["bad", "warn", "loud"].includes(tone));
 
 export function findings(state, isStale) {
@@ -23,7 +24,7 @@ export function findings(state, isStale) {
     [state.controls?.bypass, "loud", "Bypass on"],
     [muted.includes(true), "loud", muted.includes(false) ? "Partly muted" : "Muted"],
     [state.busy, "warn", "Service busy"],
-    [hold && !PASSING_HOLDS.includes(hold), "warn", `Held: ${words(hold ?? "")}`],
+    [lastingHold(state), "warn", `Held: ${words(hold ?? "")}`],
     [state.warnings.length, "warn", count(state.warnings.length, "warning")],
     [state.status === "designing", "info", "Designing"],
     [state.connected, "good", state.confidence == null || hold ? "Client present" : "Tracking"],

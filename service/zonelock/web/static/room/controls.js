@@ -21,7 +21,8 @@ export function showControls(state) {
   [...$("volumes").children].forEach(({ children: [, slider, , mute] }, index) => {
     mute.ariaPressed = muted[index];
     if (isSending) return;
-    slider.min = Math.min(QUIETEST_DB, Math.floor(volumes[index]));
+    // It never narrows again, which would make a dragged thumb leap.
+    slider.min = Math.min(slider.min, Math.floor(volumes[index]));
     slider.value = volumes[index];
     showVolume(slider, volumes[index]);
   });

@@ -100,6 +100,17 @@ const FIGURES = [
   ["Contrast at the measured points", (state) => figure(state.contrast_db, 1, "dB")],
 ];
 
+// The other figures are the first programme's.
+function leaks(now, next) {
+  const programmes = Math.max(now.hearing.length, next?.hearing.length ?? 0);
+  const worst = (heard) => {
+    const others = Object.entries(heard?.level_db ?? {}).filter(([zone]) => zone !== heard.zone);
+    return signed(heard && Math.max(...others.map(([, level]) => level)), 1, "dB");
+  };
+  const row = (_, index) => [`Worst leak of programme ${index}`, worst(now.hearing[index]), isFinished(next) ? worst(next.hearing[index]) : "…"];
+  return Array.from({ length: programmes > 1 ? programmes : 0 }, row);
+}
+
 function progress({ now, next, isApplying }) {
   if (isApplying) return "Applying…";
   if (!isKnown(next)) return "Designing the new filters… Nothing plays until you apply them.";
@@ -120,7 +131,7 @@ function draw() {
   $("preview-changes").hidden = !changed.length;
   setTable($("preview-changes"), [["Setting", "Now", "New"], ...changed]);
   const figures = FIGURES.map(([name, of]) => [name, of(now), isKnown(next) ? of(next) : "…"]);
-  setTable($("preview-figures"), [["Prediction", "Now", "New"], ...figures]);
+  setTable($("preview-figures"), [["Prediction", "Now", "New"], ...figures, ...leaks(now, next)]);
 
   $("preview-bands").hidden = !next?.listeners;
   if (next?.listeners) {

@@ -1,7 +1,7 @@
 // One room: its heading, warnings and figures, above whichever tab is open.
 
 import { roomAddress, uploadAddress } from "../address.js";
-import { findings, holdCode, listenerContrast, whyNoPrediction } from "../attention.js";
+import { findings, holdCode, lastingHold, listenerContrast, whyNoPrediction } from "../attention.js";
 import { deleteRoom } from "../deleted.js";
 import { $, attempt, badge, notice, setChildren, setText, tell } from "../dom.js";
 import { count, figure, words } from "../format.js";
@@ -52,7 +52,10 @@ function showHeading(state) {
   setText($("name"), state.name);
   setChildren($("badges"), findings(state, service.isStale), badge);
   const errors = state.error ? [{ tone: "bad", text: state.error }] : [];
-  setChildren($("warnings"), [...errors, ...state.warnings.map((text) => ({ tone: "warn", text }))], notice);
+  const hold = lastingHold(state);
+  const advice = hold ? [`Tracking is held${state.reason.slice(hold.length)}`] : [];
+  const warnings = [...state.warnings, ...advice].map((text) => ({ tone: "warn", text }));
+  setChildren($("warnings"), [...errors, ...warnings], notice);
   $("bypassed").hidden = !state.controls?.bypass;
   $("faults").hidden = !state.measured_gains;
   $("readable").hidden = !state.settings;
@@ -82,8 +85,8 @@ function contrastNote(state) {
 
 function trackingNote(state) {
   if (service.isStale) return "The last that was heard";
-  if (state.busy) return "Held: the service is busy, and this room waits its turn";
-  if (state.reason) return `Held, ${words(holdCode(state))}${state.reason.slice(holdCode(state).length)}`;
+  if (state.busy) return "Held: the service is busy";
+  if (state.reason) return `Held, ${words(holdCode(state))}`;
   if (state.confidence != null) return `Tracking, confidence ${Math.round(100 * state.confidence)}%`;
   return state.speed == null ? "No estimate yet" : "The last estimate";
 }
@@ -94,5 +97,10 @@ function clientNote(state) {
   return `Latency ${latency}, ${count(state.dropouts, "dropout")}`;
 }
 
+// What was asked or said about one place must not be taken for another's.
+addEventListener("hashchange", () => {
+  tell($("outcome"), "");
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+});
 $("apply-gains").onclick = () => applyMeasuredGains(room);
 $("delete").onclick = $("delete-unreadable").onclick = () => attempt($("outcome"), "", () => deleteRoom(room));
