@@ -1,20 +1,22 @@
 """The public Python interface. Every other module is internal and may change.
 
 >>> room = read_room("room.mat", temperature=21)
->>> filters = design_filters(room, sound_speed(26), rank=4000)
->>> filters.coefficients.shape
-(16, 500)
+>>> filters = design_filters(room, sound_speed(26), optimize_for="listeners")
+>>> filters.coefficients.shape, round(filters.listener_contrast_db)
+((16, 4096), 18)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from zonelock.acoustics.air import air_temperature, sound_speed
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.stretch import stretch
-from zonelock.control.designer import Designer
+from zonelock.control.designer import Assessment, Designer, Learned
 from zonelock.errors import ZonelockError
 from zonelock.rooms.checks import design_warnings, with_warnings
 from zonelock.rooms.formats import reader
@@ -34,16 +36,45 @@ __all__ = [
 ]
 
 
+# The latest design for listeners in each room, from which other speeds follow at once.
+_learned: WeakKeyDictionary[RoomResponses, Learned] = WeakKeyDictionary()
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Filters:
-    """(L, J) coefficients and their predicted figures, which are None without zones."""
+    """Filters and their predicted figures, which are None without zones.
+
+    Attributes:
+        coefficients: (L, J), of the first programme.
+        programmes: (P, L, J), of them all.
+        settings: as they act, with whatever was chosen for the room.
+        contrast_db, distortion_db: at the measured points, which flatters a design.
+        warnings: about the filters and the data.
+    """
 
     coefficients: FloatArray
+    programmes: FloatArray
     speed: float
+    settings: dict[str, Any]
     contrast_db: float | None
     distortion_db: float | None
     peak_gain_db: float
     warnings: tuple[str, ...]
+    _designer: Designer = field(repr=False)
+
+    @cached_property
+    def listeners(self) -> Assessment | None:
+        """What to expect between the measured points: overall, by band and in each zone.
+
+        It takes about five designs, so it is worked out when first asked for. It is None where a
+        zone has under three points. Its `warnings` say what would serve listeners better.
+        """
+        return self._designer.assess()
+
+    @property
+    def listener_contrast_db(self) -> float | None:
+        """The first programme's contrast in `listeners`: the figure to judge a design by."""
+        return self.listeners.contrast_db if self.listeners else None
 
 
 def read_room(path: str | PathLike[str], **layout: Any) -> RoomResponses:
@@ -57,14 +88,19 @@ def read_room(path: str | PathLike[str], **layout: Any) -> RoomResponses:
 def design_filters(room: RoomResponses, speed: float | None = None, **settings: Any) -> Filters:
     """Design for `speed` in m/s, by default the room's own. `settings` are in docs/settings.md."""
     chosen = Settings.parse(settings)
-    designer = Designer(room, chosen)
+    designer = Designer(room, chosen, _learned.get(room))
     design = designer.design(room.sound_speed if speed is None else speed)
-    performance = design.performance
+    if designer.learned and designer.learned.listeners:
+        _learned[room] = designer.learned
+    performance, programmes = design.performance, design.programmes.copy()
     return Filters(
-        coefficients=design.coefficients.copy(),
+        coefficients=programmes[0].copy(),
+        programmes=programmes,
         speed=design.speed,
+        settings=design.settings.model_dump(mode="json"),
         contrast_db=performance.contrast_db if performance else None,
         distortion_db=performance.distortion_db if performance else None,
         peak_gain_db=design.peak_gain_db,
         warnings=(*design.warnings, *design_warnings(room, (chosen.speed_min, chosen.speed_max))),
+        _designer=designer,
     )

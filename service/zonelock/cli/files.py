@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 
 from zonelock.acoustics.air import air_temperature
+from zonelock.cli.figures import design_lines, listener_lines
 from zonelock.cli.flags import Commands, add_command, add_room_flags, options_from, say
-from zonelock.control.designer import Design, Designer
+from zonelock.control.designer import Assessment, Design, Designer
 from zonelock.errors import InputError
 from zonelock.rooms.checks import find_warnings
 from zonelock.rooms.export import EXPORTERS
@@ -23,6 +24,11 @@ def add_commands(commands: Commands) -> None:
         command = add_command(commands, action.__name__, action)
         command.add_argument("file", type=Path, help="impulse responses: a file, or a folder")
         add_room_flags(command)
+        command.add_argument(
+            "--no-listeners",
+            action="store_true",
+            help="do not predict what listeners hear, which takes as long as five designs",
+        )
     command.add_argument("--speed", type=float, help="m/s to design for (default: as measured)")
     command.add_argument("--out", type=Path, help="(default: filters.npz)")
     command.add_argument("--format", choices=EXPORTERS, help="(default: by the ending of --out)")
@@ -30,7 +36,7 @@ def add_commands(commands: Commands) -> None:
         "--plot",
         type=Path,
         metavar="PNG",
-        help="plot contrast and distortion by frequency and rank",
+        help="plot contrast and distortion by frequency, and by rank for points",
     )
 
 
@@ -45,7 +51,8 @@ def inspect(flags: argparse.Namespace) -> None:
         say("  {}: {} microphones, {} loudspeakers, {} taps".format(name, *zone.shape))
     for line in reading_lines(room):
         say(line)
-    _report(room, Designer(room, settings).design(room.sound_speed))
+    designer = Designer(room, settings)
+    _report(room, designer.design(room.sound_speed), None if flags.no_listeners else designer)
 
 
 def design(flags: argparse.Namespace) -> None:
@@ -61,22 +68,21 @@ def design(flags: argparse.Namespace) -> None:
         raise InputError(f"{out} holds the impulse responses; choose another --out")
     settings = options_from(flags, Settings)
     room = read_room(flags.file, options_from(flags, Layout))
-    result = Designer(room, settings).design(
-        room.sound_speed if flags.speed is None else flags.speed
-    )
+    designer = Designer(room, settings)
+    result = designer.design(room.sound_speed if flags.speed is None else flags.speed)
     out.parent.mkdir(parents=True, exist_ok=True)
     zones = [programme.zone for programme in result.settings.programmes or ()]
     exporter = EXPORTERS[kind]
     write_whole(out, exporter.write(result.programmes, result.speed, result.sample_rate, zones))
     for note in room.notes:
         say(f"note: {note}")
-    _report(room, result)
+    heard = _report(room, result, None if flags.no_listeners else designer)
     say(f"Wrote {out}.")
     if flags.plot:
         from zonelock.lab.tradeoff import plot_tradeoff
 
         flags.plot.parent.mkdir(parents=True, exist_ok=True)
-        plot_tradeoff(room, settings, result, flags.plot, say)
+        plot_tradeoff(room, settings, result, heard, flags.plot, say)
         say(f"Wrote {flags.plot}.")
 
 
@@ -84,14 +90,21 @@ def _air(room: RoomResponses, speed: float) -> str:
     return f"{speed:.2f} m/s ({air_temperature(speed, room.humidity):.1f} °C)"
 
 
-def _report(room: RoomResponses, result: Design) -> None:
+def _report(room: RoomResponses, result: Design, assessor: Designer | None) -> Assessment | None:
+    heard = assessor.assess() if assessor else None
     if found := result.performance:
+        for line in (*design_lines(result), *(listener_lines(heard) if assessor else ())):
+            say(line)
         say(
             f"Predicted at {_air(room, result.speed)}: contrast {found.contrast_db:.2f} dB, "
-            f"distortion {found.distortion_db:.2f} dB, peak gain {result.peak_gain_db:.1f} dB."
+            f"distortion {found.distortion_db:.2f} dB, peak gain {result.peak_gain_db:.1f} dB. "
+            "That is at the measured points alone."
         )
     else:
         say("With no bright and dark zones, the room only measures the speed.")
     speed_range = result.settings.speed_min, result.settings.speed_max
     for warning in (*find_warnings(room, speed_range), *result.warnings):
         say(f"warning: {warning}")
+    for advice in heard.warnings if heard else ():
+        say(f"advice: {advice}")
+    return heard

@@ -178,7 +178,7 @@ class Settings(Options):
     @property
     def named(self) -> dict[str, Any]:
         """What the user gave, as JSON values."""
-        return self.model_dump(mode="json", exclude_unset=True)
+        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
     def changed(self, changes: Mapping[str, object]) -> "Settings":
         """Return these settings with some replaced. None leaves one to its default again."""
@@ -241,17 +241,6 @@ class Settings(Options):
             regularization=self.regularization,
             reference_speaker=reference,
             modelling_delay=taps // 2 if self.modelling_delay is None else self.modelling_delay,
-        )
-
-    def resolved(self, room: RoomResponses) -> "Settings":
-        """Return the settings as they act in this room."""
-        parameters = self.vast_parameters(room)
-        return self.model_copy(
-            update={
-                "reference_speaker": parameters.reference_speaker,
-                "modelling_delay": parameters.modelling_delay,
-                "frame_length": self.frame_length_for(room),
-            }
         )
 
 

@@ -1,5 +1,6 @@
 """A room's design settings, filled in and checked against the room without reading its data."""
 
+import unicodedata
 from dataclasses import dataclass, replace
 
 from zonelock.acoustics.design.listeners.grid import DELAY_SECONDS, FILTER_SECONDS, Grid
@@ -12,9 +13,9 @@ from zonelock.rooms.settings import Settings
 from zonelock_common.protocol import MAX_MESSAGE_BYTES
 
 # The dark zone's weight where contrast can be had. Less costs contrast, and more adds none.
-_LISTENERS_MU = 1000.0
+_LISTENERS_MU = 3000.0
 # It suits loudspeakers that keep to their measurement within 2%. Less adds gain, not contrast.
-_LISTENERS_REGULARIZATION = 3e-4
+_LISTENERS_REGULARIZATION = 2e-4
 # Stacks of L × L matrices that the design for listeners holds at once, besides the zones' own.
 _WORKING_MATRICES = 6
 # What a message holds besides its filters.
@@ -135,7 +136,7 @@ def _programmes(room: RoomResponses, settings: Settings) -> tuple[tuple[str, int
         )
     found = []
     for index, programme in enumerate(settings.programmes):
-        alike = [zone for zone in zones if zone.casefold() == programme.zone.strip().casefold()]
+        alike = [zone for zone in zones if _plain(zone) == _plain(programme.zone)]
         if programme.zone not in zones and len(alike) != 1:
             raise InputError(
                 f"settings: programmes.{index}.zone is {programme.zone!r}, which is no zone of "
@@ -150,6 +151,11 @@ def _programmes(room: RoomResponses, settings: Settings) -> tuple[tuple[str, int
         zone = programme.zone if programme.zone in zones else alike[0]
         found.append((zone, first if index == 0 and first is not None else reference))
     return tuple(found)
+
+
+def _plain(name: str) -> str:
+    """A name as any keyboard would type it: macOS writes "ü" as two characters."""
+    return unicodedata.normalize("NFC", name).strip().casefold()
 
 
 def _gains(room: RoomResponses, settings: Settings) -> tuple[float, ...]:

@@ -6,8 +6,8 @@ import scipy.fft
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.toeplitz import Checkpoint
 
-# Of the error's norm in the system, over the solution's. Half of it adds 0.03 dB of contrast.
-TOLERANCE = 4e-3
+# Of the error's norm in the system, over the solution's. Less adds no contrast.
+TOLERANCE = 6e-3
 # Every step lowers the cost, so filters that stop here are sound, if not the best.
 _MOST_STEPS = 200
 

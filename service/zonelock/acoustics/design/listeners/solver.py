@@ -17,8 +17,8 @@ from zonelock.acoustics.design.toeplitz import Checkpoint
 # contrast to be had, more only bends the response and slows the solution.
 _WEIGHT_PER_CONTRAST = 10.0
 _MOST_HIGH_WEIGHT = 100.0
-# Solutions of the low band. Between them the level is set again, and the gain restrained.
-_PASSES = 4
+# The low band is solved at least this often. In between, the gain is restrained.
+_FEWEST_PASSES = 4
 # All passes but the last may leave this many times the error.
 _ROUGHNESS = 4
 # Share of the gain limit that a restrained band aims at, so that one rise is mostly enough.
@@ -118,8 +118,9 @@ class LowBand:
         """
         support, targets = self._problem.grid.support(lead), list(self._targets)
         solutions = [np.zeros_like(target) for target in targets]
-        for turn in range(_PASSES):
-            tolerance = TOLERANCE * (1 if turn == _PASSES - 1 else _ROUGHNESS)
+        passes = max(_FEWEST_PASSES, sharpenings + 2)
+        for turn in range(passes):
+            tolerance = TOLERANCE * (1 if turn == passes - 1 else _ROUGHNESS)
             for index, wanted in enumerate(self._wanted):
                 if 0 < turn <= sharpenings:
                     targets[index] = solutions[index] * self._gains
@@ -128,9 +129,9 @@ class LowBand:
                     self._right(target), support, solutions[index], tolerance
                 )
                 solutions[index] = (
-                    found * self._scale(found, wanted) if turn < _PASSES - 1 else found
+                    found * self._scale(found, wanted) if turn < passes - 1 else found
                 )
-            if turn < _PASSES - 1:
+            if turn < passes - 1:
                 self._restrain(solutions)
         return solutions
 
@@ -193,7 +194,7 @@ class HighBand:
         wanted = powers(bright.high, drive)
         # The direct sound is a tenth of all, or less, so the rest must fade far to count less.
         late = (fade(frequencies, direct_from / 1.3, direct_from * 1.3) ** 2).astype(np.float32)
-        for _ in range(1 + 2 * sharpenings):
+        for _ in range(1 + sharpenings):
             direct = times(bright.direct, drive)
             right = direct + late[:, None] * (times(bright.high, drive) - direct)
             filters = times(self._inverses, right * gains)

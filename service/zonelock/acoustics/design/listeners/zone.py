@@ -25,8 +25,8 @@ class _Boldness:
 
 # Tried in turn. The first lead is the default delay's; a longer delay is tried whole before it.
 _LADDER = (
-    _Boldness(0.012, math.inf, 2),
-    _Boldness(0.007, math.inf, 1),
+    _Boldness(0.012, math.inf, 4),
+    _Boldness(0.007, math.inf, 2),
     _Boldness(0.004, 100, 0),
     _Boldness(0.004, 10, 0),
     _Boldness(0.002, 1, 0),

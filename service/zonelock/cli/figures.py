@@ -1,0 +1,49 @@
+"""What `inspect` and `design` say of a design, as lines of text."""
+
+from collections.abc import Iterator
+
+from zonelock.control.designer import Assessment, Design
+
+_BANDS_IN_A_ROW = 12
+# Third octaves go by these round names, times a power of ten.
+_NOMINAL_CENTRES = (1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8, 10)
+
+
+def design_lines(design: Design) -> Iterator[str]:
+    settings = design.settings
+    delay_ms = 1000 * (settings.modelling_delay or 0) / design.sample_rate
+    yield (
+        f"Designed for {settings.optimize_for}: {settings.filter_length} taps, {delay_ms:.1f} ms "
+        f"of delay, and new filters for each {settings.threshold:g} m/s."
+    )
+    for index, programme in enumerate(settings.programmes or ()):
+        yield (
+            f"  programme {index} plays in {programme.zone}, and sounds like loudspeaker "
+            f"{programme.reference_speaker}"
+        )
+
+
+def listener_lines(heard: Assessment | None) -> Iterator[str]:
+    if heard is None:
+        yield "What listeners hear is unknown: that takes at least 3 points in each zone."
+        return
+    yield (
+        f"Listeners can expect {heard.contrast_db:.1f} dB of contrast, at a level of "
+        f"{heard.level_db:+.1f} dB and {heard.delay_ms:.0f} ms late, judging by points left out."
+    )
+    for first in range(0, len(heard.frequencies), _BANDS_IN_A_ROW):
+        row = slice(first, first + _BANDS_IN_A_ROW)
+        yield "  Hz" + "".join(f"{_nominal(hertz):>7g}" for hertz in heard.frequencies[row])
+        yield "  dB" + "".join(f"{contrast:7.1f}" for contrast in heard.band_contrast_db[row])
+    if len(heard.hearing) > 1 or len(heard.hearing[0].level_db) > 2:
+        yield "How much of each programme each zone hears, in dB:"
+        widths = {zone: max(len(zone), 6) + 2 for zone in heard.hearing[0].level_db}
+        yield " " * 13 + "".join(zone.rjust(width) for zone, width in widths.items())
+        for index, programme in enumerate(heard.hearing):
+            cells = (f"{programme.level_db[zone]:{width}.1f}" for zone, width in widths.items())
+            yield f"  programme {index}" + "".join(cells)
+
+
+def _nominal(hertz: float) -> float:
+    decade: float = 10 ** (len(str(int(hertz))) - 1)
+    return decade * min(_NOMINAL_CENTRES, key=lambda centre: abs(centre * decade - hertz))
