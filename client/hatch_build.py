@@ -19,12 +19,13 @@ class CompileHook(BuildHookInterface):
         self._scratch = tempfile.TemporaryDirectory()
         is_editable = version == "editable"
         try:
-            library = builder["build"](_NATIVE if is_editable else Path(self._scratch.name))
+            libraries = builder["build"](_NATIVE if is_editable else Path(self._scratch.name))
         except (builder["BuildError"], OSError) as error:
             self.app.display_warning(f"the compiled audio path is left out: {error}")
             return
         if not is_editable:
-            build_data["force_include"][str(library)] = f"zonelock_client/native/{library.name}"
+            for path in libraries:
+                build_data["force_include"][str(path)] = f"zonelock_client/native/{path.name}"
             build_data["pure_python"] = False
             # It does not link to Python, so any version can load it.
             platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")

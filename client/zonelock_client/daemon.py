@@ -10,7 +10,6 @@ from pathlib import Path
 from zonelock_client import native
 from zonelock_client.devices import Device, Stream
 from zonelock_client.dsp.engine import Engine, Mix
-from zonelock_client.dsp.feed import Feed
 from zonelock_client.dsp.filters import RoomFormat, SafeFilters, check_filters
 from zonelock_client.dsp.inputs import Input, Source
 from zonelock_client.dsp.tap import Tap
@@ -53,8 +52,6 @@ class Daemon:
         on_estimate: Callable[[protocol.Estimate], None] = lambda _: None,
     ) -> None:
         self._device, self._mix = device, mix or Mix()
-        if programme and not hasattr(programme, "feed"):  # until sources/ fills a feed itself
-            programme.feed = programme._fifo = Feed()  # type: ignore
         self._inputs = tuple(inputs) or (Input(programme),)
         self._sources = list({id(i.source): i.source for i in self._inputs if i.source}.values())
         self._max_gain_db, self._on_estimate = max_gain_db, on_estimate

@@ -24,25 +24,31 @@ from zonelock_client.dsp.filters import RoomFormat, check_filters
 from zonelock_client.dsp.inputs import Input
 from zonelock_client.native.build import HERE, build, library_name
 
+every_path = pytest.mark.parametrize("path", ["plain", "avx2", "numpy"])
 both_paths = pytest.mark.parametrize("path", ["compiled", "numpy"])
 
 
 @functools.cache
-def compiled_library():
-    """The installed one, or in a checkout that has none, a fresh one; and what keeps that."""
-    if (HERE / library_name()).exists():
-        return HERE / library_name(), None
+def _libraries():
+    """Their folder, and what keeps it alive in a checkout that had to build them."""
+    if (HERE / library_name("plain")).exists():
+        return HERE, None
     if not shutil.which("cc"):
         pytest.skip("needs a C compiler")
     folder = tempfile.TemporaryDirectory()
-    return build(Path(folder.name)), folder
+    return build(Path(folder.name))[0].parent, folder
 
 
 @contextlib.contextmanager
 def using(path):
-    native.load(compiled_library()[0] if path == "compiled" else HERE / "absent.so")
-    assert bool(native.library()) == (path == "compiled")
+    """`compiled` is the fastest library that this processor can run."""
     try:
+        native.load(HERE / "absent" if path == "numpy" else _libraries()[0] / library_name("plain"))
+        if path in ("avx2", "compiled") and native.library().has_avx2():
+            native.load(_libraries()[0] / library_name("avx2"))
+        elif path == "avx2":
+            pytest.skip("needs a processor with AVX2")
+        assert bool(native.library()) == (path != "numpy")
         yield
     finally:
         native.load()
@@ -80,6 +86,7 @@ class Stored:
         samples = np.atleast_2d(samples)
         self.feed = Feed(len(samples))
         self.feed.put(samples)
+        self.feed.flush()
 
     @property
     def has_ended(self):

@@ -32,7 +32,6 @@ class PortAudioDevice:
 
     Attributes:
         lines: each programme's capture channels, which are mixed down.
-        line: the same, for a single programme.
     """
 
     device: str | None = None
@@ -41,7 +40,6 @@ class PortAudioDevice:
     speakers: tuple[int, ...] | None = None
     microphones: tuple[int, ...] | None = None
     lines: tuple[tuple[int, ...], ...] = ()
-    line: tuple[int, ...] = ()
     sample_rate: int | None = None
     block_size: int = 1024
     finder: DeviceFinder = field(default_factory=DeviceFinder, compare=False)
@@ -74,10 +72,9 @@ class PortAudioStream:
         self._sounddevice, find = sounddevice, wanted.finder.find
         speakers = list(wanted.speakers or range(room.speakers))
         microphones = list(wanted.microphones or range(room.microphones))[: room.microphones]
-        lines = wanted.lines or (wanted.line,)
         self.block_size = wanted.block_size
         self.has_own_microphone_clock = bool(wanted.mic_device and microphones)
-        programmes = sorted({channel for line in lines for channel in line})
+        programmes = sorted({channel for line in wanted.lines for channel in line})
         captured = programmes + ([] if self.has_own_microphone_clock else microphones)
         if len(set(captured)) < len(captured):
             raise SettingsError(
@@ -99,7 +96,7 @@ class PortAudioStream:
         self._patch = Patch(
             speakers=tuple(speakers),
             microphones=tuple(microphones),
-            lines=lines,
+            lines=wanted.lines,
             input_channels=self._captures[0].needed if captured else 0,
             output_channels=_output_channels(self._output),
             microphone_channels=self._microphone.needed if self._microphone else 0,

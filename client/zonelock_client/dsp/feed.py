@@ -32,7 +32,7 @@ class Feed:
 
     @property
     def restart_level(self) -> int:
-        """At first and after running dry, playing waits for this many, so as not to stutter."""
+        """At first and after running dry, playing waits for a block and this many more."""
         return int(self._counters[RESTART_LEVEL])
 
     @restart_level.setter
@@ -63,7 +63,9 @@ class Feed:
         position = max(self.taken, int(counters[SKIP_TO]))
         waiting = self.ring.written - position
         may_play = (
-            counters[IS_FLOWING] or waiting >= self.restart_level or position < counters[FLUSH_TO]
+            counters[IS_FLOWING]
+            or waiting - count >= self.restart_level
+            or position < counters[FLUSH_TO]
         )
         used = min(count, waiting) if may_play else 0
         samples = np.zeros((len(self.ring.samples), count), np.float32)

@@ -12,16 +12,19 @@ _absence = ""
 
 
 def load(path: Path | None = None) -> None:
-    """Use the library at `path` from now on; by default, the installed one."""
+    """Use the library at `path` from now on; by default, the best one installed."""
     global _library, _keeping_the_lock, _absence
     from zonelock_client.native.build import HERE, library_name
 
-    path = path or HERE / library_name()
+    chosen = path or HERE / library_name("plain")
     try:
-        _library, _keeping_the_lock = ctypes.CDLL(str(path)), ctypes.PyDLL(str(path))
+        faster = HERE / library_name("avx2")
+        if not path and faster.exists() and ctypes.CDLL(str(chosen)).has_avx2():
+            chosen = faster
+        _library, _keeping_the_lock = ctypes.CDLL(str(chosen)), ctypes.PyDLL(str(chosen))
     except OSError as error:
         _library = _keeping_the_lock = None
-        _absence = f"cannot be loaded ({error})" if path.exists() else "was not built"
+        _absence = f"cannot be loaded ({error})" if chosen.exists() else "was not built"
 
 
 def library() -> ctypes.CDLL | None:

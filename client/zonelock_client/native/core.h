@@ -2,9 +2,10 @@
  * _free allocate; none of the others waits, locks or allocates.
  *
  * Audio is interleaved, with its channels padded to whole vectors. So one piece of plain code works
- * on four loudspeakers at once, with whatever instructions the compiler's default target has. */
+ * on four or eight loudspeakers at once, with whatever instructions its target has. */
 #pragma once
 
+#include <math.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -15,12 +16,24 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
-enum { LANES = 4, MAX_PROGRAMMES = 8 };
+#ifdef __AVX2__
+enum { LANES = 8 };
+#else
+enum { LANES = 4 };
+#endif
+enum { MAX_PROGRAMMES = 8 };
 typedef float Lanes __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef _Atomic int64_t Shared;
 
 static inline int vectors(int channels) { return (channels + LANES - 1) / LANES; }
 static inline int padded(int channels) { return LANES * vectors(channels); }
+
+/* True of NaN too. */
+static inline bool exceeds(const float *samples, int count, float limit) {
+    int faults = 0;
+    for (int i = 0; i < count; i++) faults += !(fabsf(samples[i]) <= limit);
+    return faults;
+}
 
 /* All the memory of one engine or port, which is freed at once. */
 typedef struct Piece Piece;
@@ -34,6 +47,10 @@ typedef struct { float *samples; Counters *counters; int rows, capacity; } Ring;
 
 static inline float *ring_at(const Ring *ring, int row, int64_t position) {
     return ring->samples + (size_t)row * ring->capacity + (position & (ring->capacity - 1));
+}
+
+static inline void ring_put(Ring ring, int row, int64_t position, int count, const float *from, int stride) {
+    for (int i = 0; i < count; i++) *ring_at(&ring, row, position + i) = from[i * stride];
 }
 
 /* dsp/rates.py. Without a table, the rates are the same. */

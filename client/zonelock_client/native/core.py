@@ -7,7 +7,6 @@ import numpy as np
 from zonelock_client.dsp.core import OLDEST_SERIAL, Wiring
 from zonelock_client.native import structures
 from zonelock_client.native.kernel import Kernel
-from zonelock_client.native.structures import padded
 from zonelock_common.protocol import Samples
 
 
@@ -17,6 +16,7 @@ class CompiledCore:
     def __init__(self, library: ctypes.CDLL, wiring: Wiring) -> None:
         self.library, self.wiring = library, wiring
         self._kernels: dict[int, Kernel] = {}
+        self._lanes: int = library.lanes()
         feeds = wiring.feeds
         description = structures.Wiring(
             speakers=wiring.room.speakers,
@@ -40,7 +40,7 @@ class CompiledCore:
         self.address = structures.create(self, library.engine_new, library.engine_free, description)
 
     def offer(self, filters: Samples, serial: int) -> None:
-        kernel = self._kernels[serial] = Kernel(filters, serial)
+        kernel = self._kernels[serial] = Kernel(filters, serial, self._lanes)
         self.library.engine_offer(self.address, ctypes.byref(kernel.structure))
         oldest = self.wiring.status[OLDEST_SERIAL]
         self._kernels = {key: kept for key, kept in self._kernels.items() if key >= oldest}
@@ -48,9 +48,9 @@ class CompiledCore:
     def process(self, captured: Samples, dropout: bool) -> Samples:
         rows, count = captured.shape
         speakers = self.wiring.room.speakers
-        frames = np.zeros((count, padded(rows)), np.float32)
+        frames = np.zeros((count, rows + -rows % self._lanes), np.float32)
         frames[:, :rows] = captured.T
-        output = np.empty((count, padded(speakers)), np.float32)
+        output = np.empty((count, speakers + -speakers % self._lanes), np.float32)
         self.library.engine_process(
             self.address, frames.ctypes, output.ctypes, count, ctypes.c_bool(dropout)
         )

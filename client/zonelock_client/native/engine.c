@@ -1,5 +1,4 @@
 /* One block's way from the capture channels and the feeds to the loudspeakers, as dsp/core.py. */
-#include <math.h>
 #ifdef __SSE__
 #include <xmmintrin.h>
 #endif
@@ -70,13 +69,11 @@ EXPORT void engine_offer(Engine *self, const Kernel *kernel) { self->wanted = ke
 /* A channel with garbage in it is silent for this block. */
 static bool clean(Engine *self, const float *captured, int count) {
     int width = self->to_room.width;
-    bool had_garbage = false;
+    bool had_garbage = exceeds(captured, count * width, LOUDEST_INPUT);
     memcpy(self->cleaned, captured, count * width * sizeof(float));
-    for (int at = 0; at < count * width; at++)
-        if (!(fabsf(self->cleaned[at]) <= LOUDEST_INPUT)) {
+    for (int at = 0; had_garbage && at < count * width; at++)
+        if (exceeds(self->cleaned + at, 1, LOUDEST_INPUT))
             for (int i = 0; i < count; i++) self->cleaned[i * width + at % width] = 0;
-            had_garbage = true;
-        }
     return had_garbage;
 }
 
@@ -87,7 +84,7 @@ static void take(Engine *self, int feed, int count) {
     int64_t taken = counters->taken, skip_to = counters->skip_to, position = MAX(taken, skip_to);
     int64_t waiting = counters->written - position;
     bool may_play =
-        counters->is_flowing || waiting >= counters->restart_level || position < counters->flush_to;
+        counters->is_flowing || waiting - count >= counters->restart_level || position < counters->flush_to;
     int used = may_play ? MIN(count, waiting) : 0, width = padded(wiring->programmes);
     for (int programme = 0; programme < wiring->programmes; programme++)
         for (int i = 0; wiring->feed_of[programme] == feed && i < count; i++) {
@@ -108,15 +105,16 @@ static void gather_signals(Engine *self, int count) {
     int width = padded(wiring->programmes);
     for (int feed = 0; feed < wiring->feed_count; feed++) take(self, feed, count);
     for (int programme = 0; programme < wiring->programmes; programme++) {
-        Ramp *ramp = &self->ramps[programme];
+        Ramp ramp = self->ramps[programme];
         float wanted = wiring->wanted_gains[programme];
-        if (wanted != ramp->to) *ramp = (Ramp){ramp_gain(ramp, wiring->ramp), wanted, 0};
+        if (wanted != ramp.to) ramp = (Ramp){ramp_gain(&ramp, wiring->ramp), wanted, 0};
         for (int i = 0; i < count; i++) {
             float *signal = &self->signals[i * width + programme];
             if (wiring->feed_of[programme] < 0) *signal = self->captured[i * self->to_room.width + programme];
-            ramp->done += ramp->done < wiring->ramp;
-            *signal *= ramp_gain(ramp, wiring->ramp);
+            ramp.done += ramp.done < wiring->ramp;
+            *signal *= ramp_gain(&ramp, wiring->ramp);
         }
+        self->ramps[programme] = ramp;
     }
 }
 
@@ -136,10 +134,12 @@ static void record(Engine *self, int count) {
     int64_t position = tap->counters->written;
     float notes[] = {convolver_newest(self->convolver)->serial, self->is_disturbed, self->lowest_gain};
     for (int row = 0; row < tap->rows; row++)
-        for (int i = 0; i < count; i++)
-            *ring_at(tap, row, position + i) = row < programmes ? self->signals[i * padded(programmes) + row]
-                                               : row < audio    ? self->captured[i * padded(audio) + row]
-                                                                : notes[row - audio];
+        if (row < programmes)
+            ring_put(*tap, row, position, count, self->signals + row, padded(programmes));
+        else if (row < audio)
+            ring_put(*tap, row, position, count, self->captured + row, padded(audio));
+        else
+            ring_put(*tap, row, position, count, notes + (row - audio), 0);
     tap->counters->written = position + count;
     self->is_disturbed = false;
     self->lowest_gain = 1;

@@ -1,6 +1,5 @@
 /* A look-ahead limiter with one gain for all channels, sample for sample as dsp/limiter.py. */
 #include <float.h>
-#include <math.h>
 
 #include "core.h"
 
@@ -17,10 +16,9 @@ Limiter limiter_new(Memory *memory, int channels, int sample_rate, int most_inpu
 }
 
 static bool is_at_rest(const Limiter *self, const float *samples, int count) {
-    int faults = 0;
-    for (int i = 0; i < 2 * LOOK_AHEAD; i++) faults += self->gains[i] < 1;
-    for (int i = 0; i < count * self->width; i++) faults += !(fabsf(samples[i]) <= CEILING);
-    return !faults;
+    for (int i = 0; i < 2 * LOOK_AHEAD; i++)
+        if (self->gains[i] < 1) return false;
+    return !exceeds(samples, count * self->width, CEILING);
 }
 
 static void turn_down(Limiter *self, float *output, int count, float *lowest_gain) {

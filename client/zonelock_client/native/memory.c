@@ -1,17 +1,16 @@
-#include <stddef.h>
-
 #include "core.h"
 
-struct Piece { Piece *previous; max_align_t start[]; };
+enum { CACHE_LINE = 64 };
+struct Piece { Piece *previous; _Alignas(CACHE_LINE) char start[]; };
 
 /* Zeros. Every page is touched now, so that the callback meets no page faults. */
 void *allocate(Memory *memory, size_t count, size_t size) {
-    Piece *piece = calloc(1, sizeof(Piece) + count * size);
-    if (!piece) {
+    void *bytes;
+    if (posix_memalign(&bytes, CACHE_LINE, sizeof(Piece) + count * size)) {
         memory->has_failed = true;
         return NULL;
     }
-    for (size_t at = 0; at < count * size; at += 1024) ((volatile char *)piece->start)[at] = 0;
+    Piece *piece = memset(bytes, 0, sizeof(Piece) + count * size);
     piece->previous = memory->last;
     memory->last = piece;
     return piece->start;
@@ -23,5 +22,3 @@ void release(Memory memory) {
         free(piece);
     }
 }
-
-EXPORT void fence(void) { atomic_thread_fence(memory_order_seq_cst); }

@@ -128,7 +128,7 @@ EXPORT int port_listen(const float *input, float *output, unsigned long frames, 
         int made = resample(&self->from_microphone, self->heard, count, self->converted, INT32_MAX);
         int64_t position = ring->counters->written;
         for (int row = 0; row < ring->rows; row++)
-            for (int i = 0; i < made; i++) *ring_at(ring, row, position + i) = self->converted[i * width + row];
+            ring_put(*ring, row, position, made, self->converted + row, width);
         ring->counters->written = position + made;
     }
     return 0;

@@ -29,11 +29,10 @@ int resample(Resampler *self, const float *input, int count, float *output, int 
             const Lanes *samples = (const Lanes *)self->history + self->next * stride + vector;
             Lanes a = {0}, b = {0}, c = {0}, d = {0}; /* four sums, so that none waits for another */
             for (int k = 0; k < conversion.taps; k += 4, samples += 4 * stride) {
-                Lanes four = *(const Lanes *)(taps + k);
-                a += samples[0] * four[0];
-                b += samples[stride] * four[1];
-                c += samples[2 * stride] * four[2];
-                d += samples[3 * stride] * four[3];
+                a += samples[0] * taps[k];
+                b += samples[stride] * taps[k + 1];
+                c += samples[2 * stride] * taps[k + 2];
+                d += samples[3 * stride] * taps[k + 3];
             }
             ((Lanes *)output)[made * stride + vector] = (a + b) + (c + d);
         }

@@ -8,12 +8,6 @@ from typing import Any
 from zonelock_client.dsp import rates, ring
 from zonelock_common.protocol import MAX_PROGRAMMES
 
-LANES = 4
-
-
-def padded(channels: int) -> int:
-    return channels + -channels % LANES
-
 
 def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
     return [(name, kind) for name in names.split()]

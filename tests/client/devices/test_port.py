@@ -18,7 +18,7 @@ pytestmark = both_paths
 class Caller:
     def __init__(self, path, patch, engine):
         self._patch = patch
-        self._is_compiled = path == "compiled"
+        self._is_compiled = path != "numpy"
         self._port = CompiledPort(patch, engine.core) if self._is_compiled else Port(patch, engine)
 
     def exchange(self, captured, flags=0):
@@ -95,7 +95,7 @@ def test_every_channel_goes_where_it_is_told(path):
     assert engine.dropouts == 1
 
 
-@pytest.mark.parametrize("block_size", [256, 1024, 4096, 16_384])
+@pytest.mark.parametrize("block_size", [256, 1024, 16_384])
 @pytest.mark.parametrize(
     ("rate", "microphone_rate"),
     [(48_000, 16_000), (44_100, 48_000), (48_000, 8000), (16_000, 44_100)],

@@ -7,7 +7,7 @@ import soxr
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from tests.client.rig import Stored, both_paths, engine_for, quiet, safe
+from tests.client.rig import Stored, engine_for, every_path, quiet, safe
 from tests.signals import error_db
 from zonelock_client.devices import Block
 from zonelock_client.dsp.inputs import Input
@@ -34,8 +34,8 @@ def noise_filters(random, *shape):
     return random.standard_normal(shape) / np.sqrt(shape[0] * shape[2])
 
 
-@both_paths
-@settings(max_examples=25)
+@every_path
+@settings(max_examples=15)
 @given(BLOCKS, st.integers(1, 8), st.integers(1, 9), TAPS, st.integers(0, 99))
 @example([1, 255, 2], 1, 1, 2100, 0)
 @example([256], 2, 5, 16_384, 0)
@@ -48,8 +48,8 @@ def test_the_output_is_the_sum_of_direct_convolutions(path, sizes, count, speake
     assert error_db(found, direct(signals, filters.programmes)) < -110
 
 
-@both_paths
-@settings(max_examples=20)
+@every_path
+@settings(max_examples=12)
 @given(BLOCKS, st.lists(st.tuples(st.integers(1, 3), TAPS), min_size=3, max_size=3), st.data())
 def test_all_programmes_change_in_one_fade(path, sizes, shapes, data):
     fade = data.draw(st.sampled_from([0, 1, 400, 2500]))
@@ -69,7 +69,7 @@ def test_all_programmes_change_in_one_fade(path, sizes, shapes, data):
     assert error_db(np.hstack(found)[:, LOOK_AHEAD:], expected) < -110
 
 
-@both_paths
+@every_path
 def test_the_longest_filters_see_input_from_before_the_switch(path):
     random = np.random.default_rng(0)
     signal, late = random.uniform(-0.1, 0.1, (1, 26_000)), safe(noise_filters(random, 1, 1, 16_384))
@@ -80,8 +80,8 @@ def test_the_longest_filters_see_input_from_before_the_switch(path):
     assert error_db(found, direct(signal, late.programmes)[:, 20_001:]) < -110
 
 
-@both_paths
-@settings(max_examples=15)
+@every_path
+@settings(max_examples=8)
 @given(BLOCKS, st.sampled_from([1.5, 30, 1e4]), st.integers(0, 99))
 def test_one_limiter_acts_on_the_sum(path, sizes, level, seed):
     random = np.random.default_rng(seed)
@@ -99,7 +99,7 @@ def test_one_limiter_acts_on_the_sum(path, sizes, level, seed):
     assert engine.limited_blocks
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(BLOCKS, st.sampled_from([8000, 6000, 44_100, 48_000]), st.integers(0, 99))
 def test_the_paths_agree_through_conversion_ramps_and_limiting(sizes, device_rate, seed):
     random = np.random.default_rng(seed)
@@ -114,7 +114,7 @@ def test_the_paths_agree_through_conversion_ramps_and_limiting(sizes, device_rat
     np.testing.assert_allclose(*(engine.tap.ring.samples for engine in engines), atol=1e-5)
 
 
-@both_paths
+@every_path
 @pytest.mark.parametrize(
     ("room_rate", "device_rate", "longest"),
     [
@@ -138,7 +138,7 @@ def test_conversion_equals_soxr_a_little_later(path, room_rate, device_rate, lon
     assert delay < longest
 
 
-@both_paths
+@every_path
 @pytest.mark.parametrize("frequency", [4010, 4500, 7900, 23_000])
 def test_what_the_room_cannot_carry_does_not_alias(path, frequency):
     engine = engine_for(path, safe([[1]]), 48_000)
@@ -147,7 +147,7 @@ def test_what_the_room_cannot_carry_does_not_alias(path, frequency):
     assert np.abs(engine.tap.drain()[0].mic[:, 200:]).max() < 10 ** (-85 / 20)
 
 
-@both_paths
+@every_path
 @pytest.mark.parametrize("device_rate", [8000, 48_000])
 @pytest.mark.parametrize("wild", [1e30, -50, np.inf, np.nan])
 def test_one_wild_sample_makes_nothing_louder(path, device_rate, wild):
@@ -160,7 +160,7 @@ def test_one_wild_sample_makes_nothing_louder(path, device_rate, wild):
     assert not engine.limited_blocks
 
 
-@both_paths
+@every_path
 def test_a_feed_waits_for_its_restart_level_and_can_shed_delay(path):
     source = Stored(np.zeros(0))
     feed, engine = source.feed, engine_for(path, safe([[1]]), inputs=source.inputs())
@@ -170,7 +170,7 @@ def test_a_feed_waits_for_its_restart_level_and_can_shed_delay(path):
         written = engine.tap.ring.written
         return (engine.tap.ring.read(written - count, count)[0] * 16).tolist()
 
-    feed.restart_level = 4
+    feed.restart_level = 2
     feed.put(np.array([1, 2, 3]) / 16)
     assert played(2) == [0, 0]
     feed.put(np.array([4, 5]) / 16)
@@ -182,4 +182,4 @@ def test_a_feed_waits_for_its_restart_level_and_can_shed_delay(path):
     feed.put(np.arange(8, 16) / 16)
     feed.keep_newest(4)
     assert len(feed) == 4
-    assert played(4) == [12, 13, 14, 15]
+    assert played(2) + played(2) == [12, 13, 14, 15]

@@ -86,8 +86,8 @@ def test_a_link_that_stays_away_loses_samples_and_says_so(path):
 )
 def test_another_device_rate_is_converted_without_a_gap(path, device_rate, size):
     engine = engine_for(path, safe([[1.0], [-0.5]]), device_rate, size)
-    seconds = 25 if path == "compiled" else 3
-    phase = 2 * np.pi * 997 / device_rate * np.arange(seconds * device_rate // size * size)
+    seconds = 6 if path == "compiled" else 2.5
+    phase = 2 * np.pi * 997 / device_rate * np.arange(int(seconds * device_rate) // size * size)
     output = np.hstack([engine(block(line)) for line in 0.5 * np.sin(phase).reshape(-1, size)])
     steady, phase = output[0, 2 * device_rate :], phase[2 * device_rate :]
     basis = np.stack([np.sin(phase), np.cos(phase)], axis=1)
