@@ -1,83 +1,171 @@
-"""The daemon's load on the audio host: 16 channels of 1500 taps at 48 kHz, in blocks of 256.
-
-Run as a module it is that daemon. It imports only the client, so its memory is the real one's.
-"""
+"""The whole linked daemon on a JACK server, beside BruteFIR doing the same convolutions there."""
 
 import contextlib
-import logging
+import json
 import os
+import shutil
+import subprocess
 import sys
 import tempfile
-import threading
 import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import soundfile
 
-from zonelock.lab.benchmark.timing import duration, peak_resident
-from zonelock_client.cli import favour_the_callback
-from zonelock_client.daemon import Daemon
-from zonelock_client.devices import Block, Callback
-from zonelock_client.devices.portaudio import load_sounddevice
-from zonelock_client.dsp.filters import RoomFormat
+from zonelock.errors import ZonelockError
+from zonelock.lab.benchmark import player
+from zonelock.lab.benchmark.jack import BLOCK, RATE, SPEAKERS, JackServer, cpu_seconds
+from zonelock.lab.benchmark.timing import peak_resident, table
+from zonelock.lab.service import LocalService, temporary_service
+from zonelock.rooms.responses import RoomResponses
+from zonelock.rooms.settings import Settings
+from zonelock_client import native
+from zonelock_client.devices.lookup import load_sounddevice
 from zonelock_common.errors import ClientError
-from zonelock_common.service import Service
+from zonelock_common.service import room_path
 
-SPEAKERS, TAPS, RATE, BLOCK = 16, 1500, 48_000, 256
-
-
-class _TimedDevice:
-    """Calls back in real time with noise, and times each call."""
-
-    sample_rate, block_size, has_own_microphone_clock = RATE, BLOCK, False
-
-    def __init__(self, seconds: float) -> None:
-        self.times = np.zeros(round(seconds * RATE / BLOCK))
-        self.share = 0.0
-        self.is_done = threading.Event()
-
-    def objection(self, room: RoomFormat) -> None:
-        return None
-
-    def open(self, room: RoomFormat) -> "_TimedDevice":
-        return self
-
-    def start(self, callback: Callback) -> None:
-        threading.Thread(target=self._run, args=(callback,), daemon=True).start()
-
-    def check(self) -> None:
-        """It never fails."""
-
-    def close(self) -> None:
-        """Its thread ends with the process."""
-
-    def _run(self, callback: Callback) -> None:
-        noise = np.random.default_rng(0).normal(0, 0.05, (64, 2, BLOCK)).astype(np.float32)
-        began, used = time.perf_counter(), time.process_time()
-        for turn in range(len(self.times)):
-            time.sleep(max(0, began + turn * BLOCK / RATE - time.perf_counter()))
-            before = time.perf_counter()
-            callback(Block(noise[turn % 64, :1], noise[turn % 64, 1]))
-            self.times[turn] = time.perf_counter() - before
-        self.share = (time.process_time() - used) / (time.perf_counter() - began)
-        self.is_done.set()
+# The filters of an ordinary room: 12,288 taps at 48 kHz.
+_FILTER_SECONDS = 0.256
+# New filters come this often: air that drifts by 0.6 m/s a minute, followed in steps of 0.1.
+_UPDATE_SECONDS = 10.0
 
 
-def _main(url: str, room: str, seconds: str) -> None:
-    with contextlib.suppress(ClientError):
+@dataclass(frozen=True)
+class _Case:
+    title: str
+    programmes: int = 1
+    room_rate: int = RATE
+    plays_a_file: bool = False
+    is_compiled: bool = True
+
+
+_PLAIN = _Case("one programme")
+_NUMPY = replace(_PLAIN, title="one programme, NumPy path", is_compiled=False)
+_CASES = (
+    _PLAIN,
+    _Case("two programmes", programmes=2),
+    _Case("a 16 kHz room", room_rate=16_000),
+    _Case("a 44.1 kHz room", room_rate=44_100),
+    _Case("a 44.1 kHz stereo FLAC file", plays_a_file=True),
+    _NUMPY,
+)
+
+
+def daemon_load(quick: bool) -> Iterable[str]:
+    try:
         load_sounddevice()
-    favour_the_callback()
-    device = _TimedDevice(float(seconds))
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache_dir:
-        daemon = Daemon(Service(url), room, device, cache_dir=Path(cache_dir))
-        threading.Thread(target=daemon.run, daemon=True).start()
-        if not device.is_done.wait(float(seconds) + 60):
-            raise ClientError("the daemon got no filters to play")
-    blocks = (duration(float(np.percentile(device.times, level))) for level in (50, 99.9))
-    row = [f"{device.share:.1%}", *blocks, duration(BLOCK / RATE), peak_resident(os.getpid())]
-    print(*row, sep="\n")
+    except ClientError as error:
+        yield f"Skipped: {error}."
+        return
+    if not shutil.which("jackd") or sys.platform != "linux":
+        yield "Skipped: it needs Linux and JACK (`sudo apt install jackd2 brutefir`)."
+        return
+    yield (
+        f"{SPEAKERS} loudspeakers on JACK at {RATE} Hz in blocks of {BLOCK}, with filters of "
+        f"{round(_FILTER_SECONDS * RATE)} taps at that rate; {native.describe()}.\n"
+    )
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zonelock-")))
+        service = stack.enter_context(temporary_service())
+        bench = _Bench(service, stack.enter_context(JackServer(folder)), folder)
+        cases, seconds = ((_PLAIN,), 0.5) if quick else (_CASES, _UPDATE_SECONDS)
+        header = ("case", "share of a core", "memory", "BruteFIR", "ratio", "BruteFIR's I/O alone")
+        yield from table(header, (bench.load(case, seconds) for case in cases))
+        yield f"\nWith another thread holding the interpreter's lock for {player.HOLD_MS} ms:\n"
+        cases, holds = ((_PLAIN,), 2) if quick else ((_PLAIN, _NUMPY), 20)
+        counted = ("case", "blocks due meanwhile", "played", "late", "late in as long without")
+        yield from table(counted, (bench.held(case, holds) for case in cases))
 
 
-if __name__ == "__main__":
-    logging.disable(logging.WARNING)
-    _main(*sys.argv[1:])
+class _Bench:
+    def __init__(self, service: LocalService, jack: JackServer, folder: Path) -> None:
+        self._service, self._jack, self._folder = service, jack, folder
+        self._rooms: set[str] = set()
+
+    def load(self, case: _Case, seconds: float) -> list[str]:
+        taps = round(_FILTER_SECONDS * RATE)
+        with self._daemon(case) as daemon, self._jack.brutefir(case.programmes, taps) as brutefir:
+            processes = [daemon.pid, *([brutefir] if brutefir else [])]
+            began, before = time.monotonic(), np.array([cpu_seconds(each) for each in processes])
+            # The bypass is other filters of the same length, which cost the service no design.
+            self._bypass(case, True)
+            time.sleep(seconds)
+            used = np.array([cpu_seconds(each) for each in processes]) - before
+            (ours, _), *theirs = used / (time.monotonic() - began)
+            memory = peak_resident(daemon.pid)
+        self._bypass(case, False)
+        cells = [case.title, f"{ours:.2%}", memory]
+        if not theirs:
+            return [*cells, "absent", "", ""]
+        whole, without_workers = theirs[0]
+        return [*cells, f"{whole:.2%}", f"{ours / whole:.2f}", f"{without_workers:.2%}"]
+
+    def held(self, case: _Case, holds: int) -> list[str]:
+        with self._daemon(case) as daemon:
+            print(holds, file=daemon.stdin, flush=True)
+            counts = _answer(daemon)
+        return [case.title, *(f"{counts[name]:.0f}" for name in counts)]
+
+    @contextlib.contextmanager
+    def _daemon(self, case: _Case) -> Iterator["subprocess.Popen[str]"]:
+        plan = player.Plan(
+            url=self._service.url,
+            room=self._room(case),
+            programmes=case.programmes,
+            file=str(self._noise_file()) if case.plays_a_file else None,
+            is_compiled=case.is_compiled,
+            block_size=BLOCK,
+        )
+        with subprocess.Popen(
+            [sys.executable, "-P", "-m", player.__name__, json.dumps(vars(plan))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            env=os.environ | self._jack.environment,
+            start_new_session=True,
+        ) as daemon:
+            expected = [case.programmes, SPEAKERS, round(_FILTER_SECONDS * case.room_rate)]
+            if (shape := _answer(daemon)) != expected:
+                raise ZonelockError(f"the daemon plays filters of shape {shape}, not {expected}")
+            yield daemon
+
+    def _room(self, case: _Case) -> str:
+        name = f"host-{case.programmes}-{case.room_rate}"
+        if name not in self._rooms:
+            self._rooms.add(name)
+            bright, dark, observation = np.random.default_rng(0).normal(
+                0, 0.1, (3, 1, SPEAKERS, 64)
+            )
+            room = RoomResponses(
+                bright=bright,
+                dark=dark,
+                observation=observation,
+                sample_rate=case.room_rate,
+                sound_speed=343,
+            )
+            named = {
+                "optimize_for": "listeners",
+                "filter_length": round(_FILTER_SECONDS * case.room_rate),
+                "programmes": [{"zone": zone} for zone in ("bright", "dark")[: case.programmes]],
+            }
+            self._service.upload(name, room, Settings.model_validate(named))
+        return name
+
+    def _bypass(self, case: _Case, is_on: bool) -> None:
+        path = f"{room_path(self._room(case))}/controls"
+        self._service.client.request("PATCH", path, json={"bypass": is_on})
+
+    def _noise_file(self) -> Path:
+        path = self._folder / "noise.flac"
+        soundfile.write(path, np.random.default_rng(0).uniform(-0.03, 0.03, (882_000, 2)), 44_100)
+        return path
+
+
+def _answer(daemon: "subprocess.Popen[str]") -> Any:
+    if not (daemon.stdout and (line := daemon.stdout.readline())):
+        raise ZonelockError("the daemon failed in the benchmark")
+    return json.loads(line)
