@@ -15,7 +15,7 @@ from zonelock_client.sources.pcm import PcmFormat
 _WINDOW_SAMPLES = 256
 _LEAST_WINDOW_FRAMES = 16
 # Of full scale. Bytes out of step read as uniform noise, whose RMS is 0.58.
-_SUSPECT_RMS = 0.35
+_NOISE_RMS = 0.35
 # Square waves and the like have so few values that a wrong reading can look better by chance.
 _LEAST_VALUES = 8
 _MOST_SHARE_OF_ONE_VALUE = 0.25
@@ -158,13 +158,13 @@ class Aligner:
         return np.where(np.abs(samples) <= 2, samples, 2).astype(float)
 
     def _is_suspect(self, data: bytes) -> bool:
-        """A quick look for the signs of a wrong step: loud, or with the bytes in odd roles."""
+        """A quick look for the signs of a wrong step: huge jumps, or bytes in odd roles."""
         if self._pcm.encoding.kind == "f":
             return self._cost(data) > 0
-        columns = self._pcm.encoding.columns(data)
+        encoding, channels = self._pcm.encoding, self._pcm.channels
+        columns, samples = encoding.columns(data), encoding.decode(data)
         return bool(
-            np.mean(np.square(self._pcm.encoding.decode(data)))
-            > _SUSPECT_RMS**2 / self._pcm.channels
+            np.abs(samples[channels:] - samples[:-channels]).max() > 1
             or _IS_FILLER[columns[:, 0]].mean() > 0.75
             or not columns[:, -1].any()
         )
@@ -198,7 +198,7 @@ class Aligner:
         if not level:
             return 0.0
         bits = math.log2(1 + min(level, bend) * 2**encoding.bits)
-        is_noise = level > _SUSPECT_RMS and bend > 2 * level
+        is_noise = level > _NOISE_RMS and bend > 2 * level
         fillers = np.cumprod(_IS_FILLER[columns[columns.any(axis=1), :-1]].mean(axis=0) > 0.95)
         return bits if is_noise else max(0.0, bits - 8 * int(fillers.sum()))
 

@@ -41,6 +41,7 @@ class StreamDecoder:
     def __init__(self, raw: PcmFormat, *, may_lose_step: bool = True) -> None:
         self._raw, self._may_lose_step = raw, may_lose_step
         self._unread = b""
+        self._audio_left: int | None = None
         self._begin(raw)
 
     def push(self, data: bytes) -> Decoded:
@@ -95,7 +96,7 @@ class StreamDecoder:
     def _begin(self, pcm: PcmFormat) -> None:
         self.format = pcm
         self._aligner = Aligner(pcm, is_watchful=self._may_lose_step)
-        self._audio_left: int | None = None
+        self._audio_left = None
         self._trailer_left = 0
         self._is_refused = False
         # Whether the next byte may be the first of a file.

@@ -28,7 +28,7 @@ def drain(source, rate=RATE, until=None):
         assert time.monotonic() < deadline
         time.sleep(0.005)
         before = source.feed.taken
-        block = source.feed.take(len(source.feed))
+        block = source.feed.take(min(len(source.feed), 4096))
         blocks.append(block[:, : source.feed.taken - before])
     return np.hstack(blocks).T
 
