@@ -7,18 +7,33 @@ import scipy.fft
 
 from zonelock.acoustics.arrays import FloatArray
 
-_STEP = 0.005
-# Sizes in m/s of the change in a quarter of a second: still air, a draught, a step.
+# The time from one reading to the next. Less costs time; more is slow to follow a step.
+WINDOW_SECONDS = 0.25
+# m/s between the speeds, and so the least error that a reading is given. Finer only costs time.
+_STEP = 0.01
+# Sizes in m/s of the change from one window to the next: still air, a draught, a step.
 _CHANGES = np.array([0.015, 0.25, 1.8])
-# Their chances are learnt, so a still room grows steady and a restless one stays alert.
+# Their chances are learnt, so a still room grows steady and a restless one stays alert. With lower
+# floors a step after a long calm is followed late; with higher ones noise is never averaged out.
 _FIRST_CHANCES = np.array([0.8, 0.1, 0.1])
 _LEAST_CHANCES = np.array([0.2, 0.02, 0.005])
+# The share of the chances that each reading replaces: they span 12 s. More forgets the last step.
 _LEARNING_RATE = 0.02
+# The chance in each window of a jump to any speed. With less, two readings cannot confirm one.
 _CHANCE_OF_ANY_SPEED = 1e-4
+# Per m/s. Over a range of tens of m/s it is well above that of a far jump, so one reading alone
+# cannot cause one.
+_DENSITY_OF_OUTLIERS = _CHANCE_OF_ANY_SPEED
+# The chance that a reading is this many times worse than it says. With less, such a reading passes
+# for a step; with more, real steps pass for such readings.
 _CHANCE_OF_UNDERSTATED_ERROR = 0.04
-# Per m/s. It is above that of a far jump, so one reading alone cannot cause one.
-_DENSITY_OF_OUTLIERS = 1e-4
+_UNDERSTATEMENT = 3
+# A pause widens the belief for at most this many windows, and the blur has m/s of room for that.
+# After 10 s the belief is wider than any reading, and more would wrap round the transform.
 _LONGEST_PAUSE_WINDOWS = 40
+_BLUR_ROOM = 10
+# m/s either side of a cluster's centre. Less splits a rough reading; more joins a step's two ends.
+_CLUSTER_REACH = 0.75
 
 
 class Belief:
@@ -29,7 +44,9 @@ class Belief:
         self._density = np.full(len(self._speeds), 1 / len(self._speeds))
         self._chances = _FIRST_CHANCES
         self._seconds = 0.0
-        self._size = scipy.fft.next_fast_len(len(self._speeds) + round(10 / _STEP), real=True)
+        self._size = scipy.fft.next_fast_len(
+            len(self._speeds) + round(_BLUR_ROOM / _STEP), real=True
+        )
         frequencies = scipy.fft.rfftfreq(self._size, _STEP)
         self._blurs = np.exp(-2 * (np.pi * _CHANGES[:, None] * frequencies) ** 2)
 
@@ -42,10 +59,11 @@ class Belief:
         Args:
             novelty: the share of their audio that no earlier reading used.
         """
-        skipped = min(max(0, round(4 * self._seconds) - 1), _LONGEST_PAUSE_WINDOWS)
+        skipped = min(max(0, round(self._seconds / WINDOW_SECONDS) - 1), _LONGEST_PAUSE_WINDOWS)
         self._seconds = 0.0
         spectrum = scipy.fft.rfft(self._density, self._size)
-        spectrum *= (self._chances @ self._blurs) ** skipped
+        if skipped:
+            spectrum *= (self._chances @ self._blurs) ** skipped
         moved = scipy.fft.irfft(spectrum * self._blurs, self._size)[:, : len(self._speeds)]
         moved = np.maximum(moved, 0) + _CHANCE_OF_ANY_SPEED / len(self._speeds)
 
@@ -54,7 +72,7 @@ class Belief:
             spread = max(error, _STEP) / math.sqrt(novelty)
             joint *= (
                 self._bell(speed, spread)
-                + _CHANCE_OF_UNDERSTATED_ERROR * self._bell(speed, 3 * spread)
+                + _CHANCE_OF_UNDERSTATED_ERROR * self._bell(speed, _UNDERSTATEMENT * spread)
                 + _DENSITY_OF_OUTLIERS
             )
         joint /= joint.sum()
@@ -65,7 +83,7 @@ class Belief:
 
     def best(self) -> float:
         """The mean of the likeliest cluster of speeds; never a compromise between two."""
-        reach = round(0.75 / _STEP)
+        reach = round(_CLUSTER_REACH / _STEP)
         total = np.cumsum(np.pad(self._density, (reach + 1, reach)))
         centre = int(np.argmax(total[2 * reach + 1 :] - total[: -2 * reach - 1]))
         near = slice(max(0, centre - reach), centre + reach + 1)

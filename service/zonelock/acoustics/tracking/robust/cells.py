@@ -2,31 +2,43 @@
 
 import numpy as np
 import scipy.fft
-import scipy.ndimage
 from numpy.lib.stride_tricks import sliding_window_view
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 
-# Resamplers, anti-alias filters and stretching all spoil the top of the band.
+# The share of the band below half the rate that is used. Resamplers, anti-alias filters and
+# stretching all spoil what lies above; any less throws away the treble, which tells most.
 USABLE_BAND = 0.86
-# Overlapping Hann windows make this many cells for each independent one.
+# Cells for each independent one. Not tuned: it follows from Hann windows that overlap by half.
 REDUNDANCY = 2.2
-_SMOOTHING = (3, 5)
+# Slices that fit end to end in a window. With fewer, a syllable of a second talker spoils much
+# of the window; with more, the bins grow too wide to tell the partials of a note apart.
+_SLICES = 8
+# Neighbours in time and in frequency whose power is averaged. With fewer, a cell that is quiet by
+# chance gets a great weight; with more, noise in one cell discounts the clean ones around it.
+_NEIGHBOURS = (3, 5)
+# A Hann window spreads a converter's offset and rumble over the bins below this one.
 _LOWEST_BIN = 2
 
 
 class Cells:
-    """A short-time Fourier transform of windows of one length."""
+    """A short-time Fourier transform of windows of one length.
+
+    Attributes:
+        frequencies: of the bins, in cycles per sample.
+    """
 
     def __init__(self, length: int) -> None:
         self.length = length
-        self._size = 2 ** round(np.log2(length / 8))
+        self._size = 2 ** round(np.log2(length / _SLICES))
         count = round(2 * length / self._size) - 1
         self._hop = (length - self._size) // (count - 1)
         self._first = length - self._size - self._hop * (count - 1)
         self._taper = np.hanning(self._size + 2)[1:-1].astype(np.float32)
         self._bins = slice(_LOWEST_BIN, round(USABLE_BAND * self._size / 2))
         self.frequencies = scipy.fft.rfftfreq(self._size)[self._bins]
+        self._over_time = _averaging(count, _NEIGHBOURS[0])
+        self._over_frequency = _averaging(len(self.frequencies), _NEIGHBOURS[1])
 
     def analyse(self, signals: FloatArray) -> ComplexArray:
         """Turn (..., length) signals into (..., times, bins) cells."""
@@ -43,13 +55,20 @@ class Cells:
             signal[start : start + self._size] += piece
         return signal
 
+    def local_power(self, cells: ComplexArray) -> FloatArray:
+        """The power of (times, bins) cells, averaged with their neighbours'."""
+        smooth: FloatArray = self._over_time @ power(cells) @ self._over_frequency.T
+        return smooth
+
 
 def power(cells: ComplexArray) -> FloatArray:
     squares: FloatArray = cells.real**2 + cells.imag**2
     return squares
 
 
-def local_power(cells: ComplexArray) -> FloatArray:
-    """The power of (times, bins) cells, averaged with their neighbours'."""
-    smooth: FloatArray = scipy.ndimage.uniform_filter(power(cells), _SMOOTHING)
-    return np.maximum(smooth, 0)
+def _averaging(count: int, neighbours: int) -> FloatArray:
+    """A moving average as a matrix, which at these sizes is several times quicker."""
+    index = np.arange(count)
+    is_near = np.abs(index - index[:, None]) <= neighbours // 2
+    matrix: FloatArray = (is_near / is_near.sum(axis=1, keepdims=True)).astype(np.float32)
+    return matrix

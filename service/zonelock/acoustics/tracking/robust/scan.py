@@ -10,10 +10,22 @@ from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.tracking.robust.cells import USABLE_BAND, power
 from zonelock.acoustics.tracking.robust.paths import LEAD, Paths
 
-_LONGEST = 1536
+# Samples of the responses that are used. Fewer leave out too much of a lively room's sound to find
+# it in noise; more cost time and memory as their square, since they also need more speeds.
+_LONGEST = 1024
+# Delays that one transform yields, as a share of the responses' length and at least. With fewer,
+# a search of every delay takes many more transforms; more cost memory.
+_LAGS_SHARE = 0.5
 _FEWEST_LAGS = 160
+# From one speed to the next, the arrivals that tell the speed move by this many samples. With more,
+# a peak can fall between two speeds; fewer cost time and memory.
+_STEP_SAMPLES = 0.83
+# The fewest and the most speeds: enough to tell a peak from a slope, and a bound on time.
 _CANDIDATES = (9, 200)
-SPECTRA_BYTES = 32 * 2**20
+# A bound on the spectra, which only rooms with dozens of loudspeakers reach.
+SPECTRA_BYTES = 16 * 2**20
+# Steps of speed, and half samples of delay, on each side of a peak that are its own slopes.
+_PEAK_WIDTH = 3
 
 
 @dataclass(frozen=True)
@@ -34,20 +46,25 @@ class Scanner:
         self._before = math.ceil(LEAD / lowest)
         self._after = math.ceil(length / lowest)
         span = self._before + self._after
-        self._size = scipy.fft.next_fast_len(span + _FEWEST_LAGS, real=True)
+        self._size = scipy.fft.next_fast_len(
+            span + max(_FEWEST_LAGS, round(_LAGS_SHARE * span)), real=True
+        )
         self._lags = self._size - span
         self._frequencies = scipy.fft.rfftfreq(self._size)
         self._frequencies = self._frequencies[self._frequencies < USABLE_BAND / 2]
 
         # The later the arrivals that tell the speed, the narrower the peak.
-        wanted = math.ceil((highest - lowest) * 1.2 * paths.spread(length, emphasis=2)) + 1
+        wanted = (
+            math.ceil((highest - lowest) * paths.spread(length, emphasis=2) / _STEP_SAMPLES) + 1
+        )
         affordable = SPECTRA_BYTES // (8 * len(self._frequencies) * len(paths.taps))
         count = max(_CANDIDATES[0], min(wanted, affordable, _CANDIDATES[1]))
         self.ratios = np.linspace(lowest, highest, count)
 
         advance = np.exp(2j * np.pi * self._frequencies * self._before).astype(np.complex64)
         transfers = paths.transfers(length, self._frequencies, self.ratios)
-        self._spectra = transfers.conj() * advance[:, None, None]
+        self._spectra = np.conjugate(transfers, out=transfers)
+        self._spectra *= advance[:, None, None]
         self._path_power = power(self._spectra).mean(axis=2)
 
     def expected_power(self, outputs: FloatArray, frequencies: FloatArray) -> FloatArray:
@@ -78,16 +95,26 @@ class Scanner:
         )
         spectra = scipy.fft.rfft(pieces)[..., : len(self._frequencies)]
         summed = np.ascontiguousarray(spectra.transpose(2, 0, 1)) @ self._spectra
-        scores = scipy.fft.irfft(summed.transpose(2, 1, 0), 2 * self._size)[..., : 2 * self._lags]
+        # One segment at a time stays in the processor's cache. Padding gives the half samples.
+        scores = np.empty((len(self.ratios), segments, 2 * self._lags), np.float32)
+        padded = np.zeros((len(self.ratios), self._size + 1), np.complex64)
+        for segment in range(segments):
+            padded[:, : len(summed)] = summed[:, segment].T
+            scores[:, segment] = scipy.fft.irfft(padded)[:, : 2 * self._lags]
         return scores.reshape(len(self.ratios), -1)[:, : 2 * (last - first)]
 
     def peaks(self, scores: FloatArray, first: int, count: int) -> list[Peak]:
         """Return the highest scores that lie apart in speed or delay. `scores` is used up."""
-        found = []
+        found, heights = [], scores.max(axis=1)
         for _ in range(count):
-            speed, lag = (int(i) for i in np.unravel_index(np.argmax(scores), scores.shape))
+            speed = int(np.argmax(heights))
+            lag = int(np.argmax(scores[speed]))
             found.append(Peak(float(self.ratios[speed]), first + lag / 2))
-            scores[max(0, speed - 3) : speed + 4, max(0, lag - 3) : lag + 4] = 0
+            rows, lags = (
+                slice(max(0, at - _PEAK_WIDTH), at + _PEAK_WIDTH + 1) for at in (speed, lag)
+            )
+            scores[rows, lags] = 0
+            heights[rows] = scores[rows].max(axis=1)
         return found
 
 

@@ -1,12 +1,10 @@
 """Turns a stream of frames into one steady speed."""
 
-import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
-import soxr
 
-from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.tracking.estimate import (
     Estimate,
     Hold,
@@ -14,27 +12,51 @@ from zonelock.acoustics.tracking.estimate import (
     Search,
     SpeakerHealth,
 )
-from zonelock.acoustics.tracking.history import History, is_clipped, is_flat, shift_in
-from zonelock.acoustics.tracking.robust.belief import Belief
-from zonelock.acoustics.tracking.robust.cells import Cells
-from zonelock.acoustics.tracking.robust.fit import Microphone
-from zonelock.acoustics.tracking.robust.follower import Follower, Reading
-from zonelock.acoustics.tracking.robust.paths import LEAD, LONGEST, Paths
-from zonelock.acoustics.tracking.robust.scan import SPECTRA_BYTES, Scanner
+from zonelock.acoustics.tracking.history import is_clipped, is_flat
+from zonelock.acoustics.tracking.robust.band import Band, BandModel
+from zonelock.acoustics.tracking.robust.belief import WINDOW_SECONDS, Belief
+from zonelock.acoustics.tracking.robust.follower import Reading
+from zonelock.acoustics.tracking.robust.health import Speakers
+from zonelock.acoustics.tracking.robust.paths import table_bytes
+from zonelock.acoustics.tracking.robust.scan import SPECTRA_BYTES
 
-_WINDOW_SECONDS = 0.25
+# Samples in a window at least. Fewer give a low rate too few bins to tell music from a tone.
 _SHORTEST_WINDOW = 1024
+# Rates are lowered to about this many Hz. More costs time, for treble that a draught scrambles.
 _HIGHEST_RATE = 16_000
-_LONGEST_LATENCY_SECONDS = 0.55
-# Searched beyond the range, in m/s, so that a speed outside it is seen for what it is.
-_OVERSHOOT = 8.0
+# Woofers' responses are lowered to twice the band that holds this share of their energy, but not
+# below this rate, where a window would outlast half a second.
+_BAND_ENERGY = 0.999
+_LOWEST_RATE = 2000
+
+# Bass is heard at about this rate in Hz, in windows of this many samples: 3 s, with bins 2.7 Hz
+# apart. Shorter ones cannot tell a bass line from a tone; longer ones are slow to answer.
+_BASS_RATE = 700
+_BASS_WINDOW = 2048
+# A programme is bass if under this share of its power lies above that band. Music with treble has
+# ten times as much, and is left to the short windows: they see a moved microphone, bass does not.
+_ABOVE_BASS_SHARE = 0.01
+# Windows of bass that tell nothing count up, and all others down. The long windows run from the
+# first count, and it stops at the second, so that they outlast a break of 7 s in the music.
+_BASS_WINDOWS = (3, 32)
+
+# m/s inside the range at which a reading counts as beyond it; the belief would pile up there.
 _EDGE = 0.02
+# The chance of being within 1 m/s that an estimate needs to be shown, and of being within 0.5 m/s,
+# the default threshold, to change the filters. With less, noise moves them; more is slow in noise.
 _LEAST_CERTAINTY = 0.8
 _FIRM_CONFIDENCE = 0.97
+# Until the microphone's colour is learnt, a reading may be far worse than it says. So a first one
+# with a larger standard error, in m/s, waits for the second if it would move the estimate by 1 m/s.
 _SHARP_ERROR = 0.05
+# A reading is an outlier if it lies this many m/s plus standard errors from the belief.
+_OUTLIER_SPEED = 0.3
+_OUTLIER_ERRORS = 4
+# Seconds of misfit after which the room wants measuring again; twice as long of tracking ends
+# that. With less, someone who walks past raises the warning.
 _MISFIT_SECONDS = 4.0
-# The part of the onset taken to be flight through the air, for the reported latency only.
-_FLIGHT_SECONDS = 0.005
+# Faults of the signals themselves, which no longer window can overcome.
+_PLAIN_FAULTS = {Hold.SILENCE, Hold.DEAD_MICROPHONE, Hold.CLIPPED, Hold.NO_REFLECTIONS}
 
 
 def decimation(search: Search) -> int:
@@ -42,160 +64,151 @@ def decimation(search: Search) -> int:
     spectrum = np.zeros(max(search.responses.shape[2], 4096) // 2 + 1)
     for responses in search.responses:
         spectrum += np.sum(np.abs(np.fft.rfft(responses, 2 * len(spectrum) - 2)) ** 2, axis=0)
-    band = (np.searchsorted(np.cumsum(spectrum), 0.999 * spectrum.sum()) + 1) / len(spectrum)
-    narrow = min(int(0.5 / band), search.sample_rate // 2000)
-    return max(1, round(search.sample_rate / _HIGHEST_RATE), narrow)
+    filled = np.searchsorted(np.cumsum(spectrum), _BAND_ENERGY * spectrum.sum()) + 1
+    narrow = min(int(len(spectrum) / (2 * filled)), search.sample_rate // _LOWEST_RATE)
+    return max(_least_decimation(search), narrow)
 
 
 def robust_bytes(search: Search) -> int:
     """At most this much memory goes to the model."""
     microphones, speakers, taps = map(int, search.responses.shape)
-    return microphones * (200 * speakers * min(taps, LONGEST) + SPECTRA_BYTES)
+    lowered = (taps // factor for factor in (_least_decimation(search), _bass_decimation(search)))
+    return microphones * (sum(table_bytes(speakers, each) for each in lowered) + SPECTRA_BYTES)
 
 
-class RobustModel:
+def _least_decimation(search: Search) -> int:
+    return max(1, round(search.sample_rate / _HIGHEST_RATE))
+
+
+def _bass_decimation(search: Search) -> int:
+    return max(1, round(search.sample_rate / _BASS_RATE))
+
+
+class RobustModel(BandModel):
+    """The whole band, and the bass alone for programmes that have nothing else."""
+
     def __init__(self, search: Search) -> None:
-        self.search = search
-        self.decimation = decimation(search)
-        self.rate = search.sample_rate / self.decimation
-        self.cells = Cells(max(_SHORTEST_WINDOW, round(_WINDOW_SECONDS * self.rate)))
-        self.microphones = [self._prepare(responses) for responses in search.responses]
+        factor = decimation(search)
+        hop = WINDOW_SECONDS * search.sample_rate / factor
+        super().__init__(search, factor, max(_SHORTEST_WINDOW, round(hop)), hop)
+
+    @cached_property
+    def bass(self) -> BandModel:
+        return BandModel(self.search, _bass_decimation(self.search), _BASS_WINDOW, _BASS_WINDOW / 3)
 
     def start(self, speed: float) -> "Tracker":
-        return Tracker(self, speed)
-
-    def _prepare(self, responses: FloatArray) -> Microphone:
-        if self.decimation > 1:
-            padded = np.pad(responses, ((0, 0), (LEAD * self.decimation,) * 2))
-            lowered = soxr.resample(np.ascontiguousarray(padded.T), self.decimation, 1).T
-            paths = Paths(lowered, self.rate)
-            paths.onset -= LEAD
-        else:
-            paths = Paths(responses, self.rate)
-        search = self.search
-        scanner = Scanner(
-            paths,
-            (search.speed_min - _OVERSHOOT) / search.reference_speed,
-            (search.speed_max + _OVERSHOOT) / search.reference_speed,
-        )
-        # The measurement's own latency may be gone from the stream, or come on top of it.
-        longest = min(paths.onset, round(2 * self.rate)) + round(
-            _LONGEST_LATENCY_SECONDS * self.rate
-        )
-        return Microphone(paths, scanner, self.cells, (-LEAD, longest))
+        return Tracker(self, speed, Speakers(self.search.responses.shape[1]))
 
 
 class Tracker:
     """Examines about four windows a second, whatever the frame length and sample rate."""
 
-    def __init__(self, model: RobustModel, speed: float) -> None:
-        self._model = model
-        self._followers = [Follower(microphone) for microphone in model.microphones]
-        reach = max(mic.delays[1] + 2 * mic.paths.length for mic in model.microphones)
-        self._outputs = History(model.search.responses.shape[1], model.cells.length + reach + 512)
-        self._mic = np.zeros((len(model.microphones), model.cells.length), np.float32)
-        self._resampler = self._new_resampler()
+    def __init__(self, model: RobustModel, speed: float, speakers: Speakers) -> None:
+        self._model, self._search, self._speakers = model, model.search, speakers
+        self._band = Band(model, speakers)
+        self._bass: Band | None = None
+        self._bass_windows = 0
+        self._bass_speaks = False
         self._belief = Belief(model.search.speed_min, model.search.speed_max)
         self._estimate = Estimate(speed, hold=Hold.STARTING)
-        self._fresh = 0
         self._misfit_seconds = 0.0
         self.misfit = False
-        self._gains = np.ones((len(self._outputs.samples), 1), np.float32)
 
     @property
     def health(self) -> tuple[SpeakerHealth, ...]:
-        return tuple(
-            SpeakerHealth(None, "unknown" if gain else "left_out") for gain in self._gains[:, 0]
-        )
+        return self._speakers.health
 
     def set_gains(self, gains: tuple[float, ...]) -> None:
-        self._gains[:, 0] = gains
+        self._speakers.set_gains(gains)
 
     def update(self, observation: Observation) -> Estimate:
-        if observation.hold or not observation.follows_previous:
-            for follower in self._followers:
-                follower.doubt()
-        if not observation.follows_previous:
-            self._mic[:] = 0
-            self._resampler = self._new_resampler()
         # Resampling would hide both faults.
         faults = [
             Hold.DEAD_MICROPHONE if is_flat(mic) else Hold.CLIPPED if is_clipped(mic) else None
             for mic in observation.mic
         ]
-        hop = _WINDOW_SECONDS * self._model.rate
-        for piece in _split(self._lower_rate(observation), hop):
-            self._take(piece)
-            if self._fresh >= 0.7 * hop and not observation.hold:
-                self._examine(faults)
+        for novelty in self._band.windows(observation):
+            self._belief.wait(self._seconds(self._band, novelty))
+            # Short windows at a high rate would search the bass in vain, at great cost.
+            is_futile = self._bass_speaks and self._model.rate > _LOWEST_RATE and not any(faults)
+            if is_futile and self._is_bass():
+                self._count_bass(1)
+            else:
+                self._follow_whole_band(faults, novelty)
+        self._follow_bass(observation, faults)
         if observation.hold:
             self._hold(observation.hold)
         return self._estimate
 
-    def _new_resampler(self) -> soxr.ResampleStream | None:
-        channels = len(self._outputs.samples) + len(self._mic)
-        factor = self._model.decimation
-        return soxr.ResampleStream(factor, 1, channels) if factor > 1 else None
+    def _follow_whole_band(self, faults: list[Hold | None], novelty: float) -> None:
+        verdicts = self._read(self._band, faults)
+        has_answer = _PLAIN_FAULTS.issuperset(verdicts) or not _are_holds(verdicts)
+        is_bass = not has_answer and self._is_bass()
+        self._count_bass(1 if is_bass else -1)
+        self._bass_speaks &= not has_answer
+        if self._bass_speaks:
+            return
+        # Bass that short windows cannot place is no sign of a fault; the long ones will tell.
+        is_early = is_bass and Hold.UNRELATED in verdicts
+        self._conclude(self._band, [Hold.NARROWBAND] if is_early else verdicts, novelty)
 
-    def _lower_rate(self, observation: Observation) -> Observation:
-        if self._resampler is None:
-            return observation
-        both = np.concatenate([observation.outputs, observation.mic], dtype=np.float32)
-        lowered = self._resampler.resample_chunk(np.ascontiguousarray(both.T)).T
-        return replace(
-            observation,
-            outputs=lowered[: -len(self._mic)],
-            mic=lowered[-len(self._mic) :],
-            known_from=math.ceil(observation.known_from / self._model.decimation),
-        )
+    def _is_bass(self) -> bool:
+        return self._band.share_above(_BASS_RATE / 2) < _ABOVE_BASS_SHARE
 
-    def _take(self, piece: Observation) -> None:
-        length = piece.mic.shape[1]
-        self._outputs.push(replace(piece, outputs=self._gains * piece.outputs))
-        shift_in(self._mic, piece.mic)
-        self._fresh += length
-        self._belief.wait(length / self._model.rate)
-        for follower in self._followers:
-            follower.advance(length)
+    def _count_bass(self, change: int) -> None:
+        self._bass_windows = min(max(self._bass_windows + change, 0), _BASS_WINDOWS[1])
 
-    def _examine(self, faults: list[Hold | None]) -> None:
-        fresh, self._fresh = min(self._fresh, self._model.cells.length), 0
-        verdicts = [
-            follower.read(mic, self._outputs, fault)
-            for follower, mic, fault in zip(self._followers, self._mic, faults, strict=True)
-        ]
-        verdicts = [self._within_range(verdict) for verdict in verdicts]
+    def _follow_bass(self, observation: Observation, faults: list[Hold | None]) -> None:
+        """Listen to the bass in long windows, for as long as short ones tell nothing of it."""
+        if self._bass_windows < _BASS_WINDOWS[0]:
+            self._bass, self._bass_speaks = None, False
+            return
+        if self._bass is None:
+            self._bass = Band(self._model.bass, self._speakers)
+            observation = replace(observation, follows_previous=False)
+        for novelty in self._bass.windows(observation):
+            verdicts = self._read(self._bass, faults)
+            self._bass_speaks = not (_PLAIN_FAULTS | {Hold.STARTING}).issuperset(verdicts)
+            if self._bass_speaks:
+                self._conclude(self._bass, verdicts, novelty)
+
+    def _read(self, band: Band, faults: list[Hold | None]) -> list[Reading | Hold]:
+        believed = self._estimate.speed / self._search.reference_speed
+        return [self._within_range(verdict) for verdict in band.read(faults, believed)]
+
+    def _conclude(self, band: Band, verdicts: list[Reading | Hold], novelty: float) -> None:
         readings = [verdict for verdict in verdicts if isinstance(verdict, Reading)]
         holds = [verdict for verdict in verdicts if isinstance(verdict, Hold)]
-        self._note_misfit(Hold.MISFIT in holds, bool(readings), fresh / self._model.rate)
+        self._note_misfit(Hold.MISFIT in holds, bool(readings), self._seconds(band, novelty))
         if not readings:
             self._hold(holds[0])
             return
 
-        reference = self._model.search.reference_speed
+        reference = self._search.reference_speed
         speeds = [(reading.ratio * reference, reading.error * reference) for reading in readings]
-        self._belief.observe(speeds, fresh / self._model.cells.length)
+        self._belief.observe(speeds, novelty)
         speed = self._belief.best()
         confidence = self._belief.chance_within(0.5, speed)
-        certainty = self._belief.chance_within(1, speed)
         is_first = all(reading.is_first for reading in readings)
-        # Until the microphone's colour is learnt, a reading may be far worse than it says.
         is_rough = is_first and all(error > _SHARP_ERROR for _, error in speeds)
-        if all(abs(read - speed) > 0.3 + 4 * error for read, error in speeds):
+        if all(abs(read - speed) > _OUTLIER_SPEED + _OUTLIER_ERRORS * by for read, by in speeds):
             self._hold(Hold.OUTLIER)
         elif is_rough and abs(speed - self._estimate.speed) > 1:
             self._hold(Hold.STARTING)
-        elif certainty < _LEAST_CERTAINTY:
+        elif self._belief.chance_within(1, speed) < _LEAST_CERTAINTY:
             self._hold(Hold.TOO_QUIET, confidence)
         else:
             is_firm = confidence >= _FIRM_CONFIDENCE and not is_first
-            self._estimate = Estimate(speed, confidence, self._latency(), is_firm=is_firm)
+            self._estimate = Estimate(speed, confidence, band.latency(), is_firm=is_firm)
 
     def _hold(self, reason: Hold, confidence: float = 0.0) -> None:
-        self._estimate = Estimate(self._estimate.speed, confidence, self._latency(), reason)
+        latency = self._band.latency()
+        if latency is None and self._bass:
+            latency = self._bass.latency()
+        self._estimate = Estimate(self._estimate.speed, confidence, latency, reason)
 
     def _within_range(self, verdict: Reading | Hold) -> Reading | Hold:
-        search = self._model.search
+        search = self._search
         if isinstance(verdict, Hold):
             return verdict
         speed = verdict.ratio * search.reference_speed
@@ -208,27 +221,10 @@ class Tracker:
         if self._misfit_seconds in (0, _MISFIT_SECONDS):
             self.misfit = self._misfit_seconds > 0
 
-    def _latency(self) -> float | None:
-        """The round trip beyond the measurement's own, by the first microphone that has a lock."""
-        for follower, microphone in zip(self._followers, self._model.microphones, strict=True):
-            if lock := follower.lock:
-                onset = microphone.paths.onset
-                flight = min(onset, _FLIGHT_SECONDS * self._model.rate)
-                return (lock.delay - onset - flight * (1 / lock.ratio - 1)) * self._model.decimation
-        return None
+    @staticmethod
+    def _seconds(band: Band, novelty: float) -> float:
+        return novelty * band.model.cells.length / band.model.rate
 
 
-def _split(observation: Observation, length: float) -> list[Observation]:
-    """Cut a frame into equal pieces of about `length`."""
-    total = observation.mic.shape[1]
-    edges = np.linspace(0, total, max(1, round(total / length)) + 1).astype(int)
-    return [
-        Observation(
-            observation.outputs[:, start:end],
-            observation.mic[:, start:end],
-            follows_previous=observation.follows_previous or start > 0,
-            known_from=min(max(observation.known_from - start, 0), end - start),
-            disturbed=observation.disturbed,
-        )
-        for start, end in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
-    ]
+def _are_holds(verdicts: list[Reading | Hold]) -> bool:
+    return all(isinstance(verdict, Hold) for verdict in verdicts)
