@@ -1,23 +1,126 @@
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import httpx
 import numpy as np
 import pytest
+import soundfile
 
 from tests.data import real_data
 from tests.harness import wait_until
-from tests.signals import error_db, random_responses
-from zonelock.acoustics.design.metrics import contrast_db, distortion_db
-from zonelock.api import RoomResponses, read_room
-from zonelock.lab import demo, direct, programmes
-from zonelock.lab.capture import Capture, Hardware
-from zonelock.lab.listening import listen
+from tests.signals import error_db
+from zonelock.acoustics.design.heard import hear
+from zonelock.acoustics.design.metrics import pressure
+from zonelock.api import read_room
+from zonelock.errors import InputError
+from zonelock.lab.demo import field, scenarios, scores, seats, session
+from zonelock.lab.demo.playlist import choose_tracks
+from zonelock.lab.demo.report import listeners_table
+from zonelock.lab.ordinary import LOUNGE, RING
+from zonelock.lab.synthesis import synthesise
+from zonelock.lab.trials import filtered
 from zonelock.rooms.settings import Settings
+from zonelock_client.dsp.limiter import LOOK_AHEAD
+from zonelock_common.service import room_path
+
+SMALL_RING = replace(
+    RING, room=replace(RING.room, reverberation_time=0.15), sample_rate=4000, seconds=0.12
+)
 
 
-def test_measured_woofers_through_the_service(api, service, tmp_path):
+def play(scenario, settings, service, on_frame=lambda *_: None, pace=1):
+    settings = scenario.settings(settings)
+    tracks = choose_tracks(scenario, settings)
+    return session.run(scenario, settings, tracks, service, on_frame, pace)
+
+
+@pytest.fixture(scope="module")
+def warmed(service):
+    """Two programmes in a small room, whose air is 6 m/s faster after the first 2 s."""
+    scenario = scenarios.ordinary(SMALL_RING, [343.0] * 8 + [349.0] * 40)
+
+    def has_followed():
+        state = service.client.request("GET", room_path(session.ROOM))
+        return abs(state["filter_speed"] - 349) < 0.3
+
+    def await_filters(seconds, speed, estimate):
+        # The room's time stands still meanwhile, so a busy machine gives the same recording.
+        if seconds == 5:
+            wait_until(has_followed, 25)
+
+    try:
+        return play(scenario, Settings(), service, await_filters, pace=4)
+    finally:
+        service.client.request("DELETE", room_path(session.ROOM))
+
+
+def test_each_seat_gets_its_own_programme_back_in_warm_air(warmed):
+    assert [track.label for track in warmed.tracks] == ["music at sofa", "a voice at desk"]
+    assert warmed.state["settings"]["optimize_for"] == "listeners"
+    assert warmed.estimates[-1].speed == pytest.approx(349, abs=0.1)
+    contrasts = scores.contrasts(warmed)
+    start, fixed, corrected = contrasts.fixed[:, 0], contrasts.fixed[:, -1], contrasts.corrected
+    assert min(start) > 12
+    assert min(corrected[:, -1] - fixed) > 2
+    assert corrected[:, -1] == pytest.approx(start, abs=1)
+    rows = [line.split() for line in listeners_table(warmed) if line.startswith("  corrected")]
+    assert [float(row[1]) for row in rows] == pytest.approx(corrected[:, -1], abs=0.051)
+
+
+def test_the_filters_that_are_scored_are_those_that_played(warmed):
+    steady = [f for f in range(4, 47) if warmed.filters[f - 2] is warmed.filters[f + 1]]
+    assert warmed.filters[steady[0]] is not warmed.filters[steady[-1]]
+    for frame in steady[0], steady[-1]:
+        end = (frame + 1) * 1000
+        part = slice(end - LOOK_AHEAD)
+        expected = session.through_filters(warmed.tracks, warmed.filters[frame], part)[:, -1000:]
+        assert error_db(warmed.outputs[:, end - 1000 : end], warmed.volume * expected) < -60
+
+
+def test_the_recordings_hold_what_each_seat_hears_on_one_scale(warmed, tmp_path):
+    scene = warmed.scenario.scene
+    assert len(seats.write_seats(warmed, scene, tmp_path)) == 6
+    gains = []
+    for own, seat in enumerate(scene.seats):
+        paths, leads_db = scene.responses(seats.head(scene, seat), 349.0), []
+        for name, filters in warmed.alternatives.items():
+            sound, rate = soundfile.read(tmp_path / f"{seat.name}-{name.replace(' ', '-')}.wav")
+            assert (sound.shape, rate) == ((24_000, 2), 4000)
+            assert 0.05 < np.abs(sound).max() < 0.71
+            start = 38_000 - LOOK_AHEAD * (name == "corrected")
+            parts = [
+                pressure(paths, filtered(track.samples, each))[:, start : start + 8000]
+                for track, each in zip(warmed.tracks, filters, strict=True)
+            ]
+            found, expected = sound[14_000:22_000].T, sum(parts)
+            gains.append(found.std() / expected.std())
+            assert error_db(found, gains[-1] * expected) < -20
+            leads_db.append(20 * np.log10(parts[own].std() / parts[1 - own].std()))
+        plain, fixed, corrected = leads_db
+        assert plain + 3 < fixed < corrected - 2
+    assert gains == pytest.approx([gains[0]] * 6, rel=0.02)
+
+
+def test_the_map_shows_what_the_ears_hear(warmed, tmp_path):
+    scene, filters = warmed.scenario.scene, warmed.filters[-1]
+    places = [scene.ear_places(seat)[0] for seat in scene.seats]
+    paths = scene.responses(tuple(places), 349.0)
+    heard = hear(paths[:1], paths[1:], filters[0], reference_speaker=0, sample_rate=4000)
+    loud, quiet = field.levels_at(scene, tuple(places), 349.0, filters)[0]
+    assert loud - quiet == pytest.approx(heard.contrast_db, abs=0.1)
+
+    coarse = field.sound_field(scene, 349.0, filters, places=60)
+    for row, column in (1, 6), (5, 2):
+        place = (coarse.x[column], coarse.y[row], 1.2)
+        exact = field.levels_at(scene, (place,), 349.0, filters)[:, 0]
+        assert coarse.levels[:, row, column] == pytest.approx(exact, abs=1)
+    field.draw_field(warmed, scene, tmp_path / "field.png", "A $ring$", places=20)
+    assert (tmp_path / "field.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_measured_woofers_through_the_service(api, service):
     layout = {
         "bright": "rirA",
         "dark": "rirB",
@@ -25,20 +128,25 @@ def test_measured_woofers_through_the_service(api, service, tmp_path):
         "sample_rate": 1200,
         "sound_speed": 343,
     }
-    scenario = demo.measured(read_room(real_data("measured/woofer-zones.mat"), **layout), "woofers")
+    room = read_room(real_data("measured/woofer-zones.mat"), **layout)
+    scenario = scenarios.measured(room, "woofers")
     settings = Settings(filter_length=100, reference_speaker=0)
-    outcome = demo.run(
-        scenario, settings, programmes.white_noise(96 * 300), service, lambda *_: None, pace=3
-    )
+    recording = play(scenario, settings, service, pace=3)
+    outcome = scores.contrasts(recording)
     assert scenario.speeds[-1] == 353
-    assert outcome.estimates[-1].speed == pytest.approx(353, abs=0.2)
-    assert np.mean(outcome.corrected[-6:]) == pytest.approx(14, abs=1.5)
-    assert np.mean(outcome.fixed[-6:]) == pytest.approx(5, abs=1.5)
+    assert recording.estimates[-1].speed == pytest.approx(353, abs=0.2)
+    assert np.mean(outcome.corrected[0, -6:]) == pytest.approx(14, abs=1.5)
+    assert np.mean(outcome.fixed[0, -6:]) == pytest.approx(5, abs=1.5)
     assert "soxr" in scenario.title
 
 
-def test_the_live_demo_runs_until_it_is_stopped():
-    command = [sys.executable, "-m", "zonelock", "demo", "--live"]
+@pytest.mark.parametrize(
+    ("flags", "passed"),
+    [(["--scene", "paper"], 333.4), pytest.param([], 343.2, marks=pytest.mark.slow)],
+    ids=["paper", "lounge"],
+)
+def test_the_live_demo_runs_until_it_is_stopped(flags, passed):
+    command = [sys.executable, "-m", "zonelock", "demo", "--live", *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             url = next(
@@ -47,7 +155,7 @@ def test_the_live_demo_runs_until_it_is_stopped():
             with httpx.Client(base_url=url, trust_env=False) as client:
                 assert "zonelock" in client.get("/").text
                 wait_until(
-                    lambda: (client.get("/v1/rooms/demo").json().get("filter_speed") or 0) > 333.4,
+                    lambda: (client.get("/v1/rooms/demo").json().get("filter_speed") or 0) > passed,
                     60,
                 )
         finally:
@@ -57,25 +165,29 @@ def test_the_live_demo_runs_until_it_is_stopped():
         httpx.get(url, trust_env=False)
 
 
-def test_listening_equals_the_direct_equations():
-    room = RoomResponses(
-        bright=random_responses(0, 2, 3, 90),
-        dark=random_responses(1, 4, 3, 90),
-        sample_rate=8000,
-        sound_speed=343,
-    )
-    outputs, desired = np.random.default_rng(0).standard_normal((2, 3, 120))
-    heard = listen(lambda _: room, [343] * 3, {"a": outputs}, desired)["a"]
-    bright, dark, wanted = (
-        direct.pressure(*pair)[:, 80:120]
-        for pair in ((room.bright, outputs), (room.dark, outputs), (room.bright, desired))
-    )
-    assert heard.contrast_db[2] == pytest.approx(contrast_db(bright, dark), abs=1e-4)
-    assert heard.distortion_db[2] == pytest.approx(distortion_db(bright, wanted), abs=1e-4)
+def test_named_settings_replace_the_scenes():
+    scenario = scenarios.ordinary(SMALL_RING)
+    asked = Settings.parse({"mu": 3, "programmes": "desk", "speed_max": 345})
+    settings = scenario.settings(asked)
+    assert (settings.optimize_for, settings.mu, settings.speed_max) == ("listeners", 3, 351)
+    assert "filter_length" not in settings.named
+    assert [track.zone for track in choose_tracks(scenario, settings)] == ["desk"]
+    assert scenario.settings(Settings(rank=10)).optimize_for == "points"
 
 
-def test_the_simulated_hardware_delays_and_drifts_as_it_says():
-    capture = Capture(lambda _: np.ones((1, 1, 1)), Hardware(latency=50.3, gain=-2, drift_ppm=400))
-    times = np.arange(20_000)
-    heard = np.hstack([capture.hear(block) for block in np.hsplit(np.sin(2.0 * times)[None], 40)])
-    assert error_db(heard[0, 200:], -2 * np.sin(2 * (times / 1.0004 - 50.3))[200:]) < -60
+def test_files_take_the_first_seats_at_one_level(tmp_path):
+    scenario = scenarios.ordinary(SMALL_RING, [343.0] * 8)
+    settings, path = scenario.settings(Settings()), tmp_path / "quiet.wav"
+    soundfile.write(path, 1e-3 * np.sin(np.arange(8000) / 10), 8000, "FLOAT")
+    first, second = choose_tracks(scenario, settings, [path])
+    assert (first.label, second.label) == ("quiet.wav at sofa", "a voice at desk")
+    assert first.samples.std() == pytest.approx(second.samples.std())
+    with pytest.raises(InputError, match="--input is given 3 times, expected at most 2"):
+        choose_tracks(scenario, settings, [path] * 3)
+
+
+@pytest.mark.parametrize("rate", [1200, LOUNGE.sample_rate])
+def test_no_two_synthesised_programmes_are_alike(rate):
+    sounds = np.array([synthesise(index, 2 * rate + 7, rate)[1] for index in range(8)])
+    assert sounds.shape == (8, 2 * rate + 7)
+    assert np.abs(np.corrcoef(sounds) - np.eye(8)).max() < 0.3

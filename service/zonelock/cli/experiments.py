@@ -12,13 +12,23 @@ from zonelock.rooms.formats.reader import read_room
 from zonelock.rooms.settings import Settings
 from zonelock_common.protocol import Estimate
 
+_SCENES = ("lounge", "lively", "car", "ring", "paper")
 _BENCHMARK_PARTS = ("stages", "growth", "rooms", "client")
 
 
 def add_commands(commands: Commands) -> None:
     command = add_command(commands, "demo", demo)
-    command.add_argument("--input", type=Path, metavar="AUDIO", help="play this, and not noise")
-    command.add_argument("--irs", type=Path, metavar="FILE", help="use these measured responses")
+    command.add_argument(
+        "--input",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="AUDIO",
+        help="play this as the first programme; give it again for the next",
+    )
+    room = command.add_mutually_exclusive_group()
+    room.add_argument("--scene", choices=_SCENES, help=f"(default: {_SCENES[0]})")
+    room.add_argument("--irs", type=Path, metavar="FILE", help="use these measured responses")
     command.add_argument("--out", type=Path, default="zonelock-demo", metavar="DIR")
     command.add_argument("--live", action="store_true", help="run until stopped, for the dashboard")
     command.add_argument("--port", type=int, default=0, help="(default: any free one)")
@@ -42,8 +52,9 @@ def demo(flags: argparse.Namespace) -> None:
     """Run the real service and daemon in a simulated room while its air warms."""
     from threadpoolctl import threadpool_limits
 
-    from zonelock.lab import demo as lab
-    from zonelock.lab import programmes
+    from zonelock.lab.demo import scenarios, session
+    from zonelock.lab.demo.playlist import choose_tracks
+    from zonelock.lab.demo.report import report
     from zonelock.lab.service import temporary_service
 
     def progress(seconds: float, true_speed: float, estimate: Estimate) -> None:
@@ -54,29 +65,29 @@ def demo(flags: argparse.Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     logging.getLogger("zonelock_client").setLevel(logging.ERROR)
     threadpool_limits(1)
-    settings = options_from(flags, Settings)
-    scenario = lab.simulated()
+    asked = options_from(flags, Settings)
     if flags.irs:
-        scenario = lab.measured(read_room(flags.irs, options_from(flags, Layout)), flags.irs.name)
+        room = read_room(flags.irs, options_from(flags, Layout))
+        scenario = scenarios.measured(room, flags.irs.name)
     else:
-        settings = Settings.parse(lab.SETTINGS | settings.model_dump(exclude_unset=True))
-    say(f"{scenario.title}; mu is {settings.mu:g}.")
-    length = scenario.frame_length * len(scenario.speeds)
-    programme = programmes.white_noise(length)
-    if flags.input:
-        programme = programmes.read_audio(flags.input, scenario.reference.sample_rate, length)
+        scenario = scenarios.simulated(flags.scene or _SCENES[0])
+    settings = scenario.settings(asked)
+    tracks = choose_tracks(scenario, settings, flags.input)
+    if not flags.live:
+        flags.out.mkdir(parents=True, exist_ok=True)
+    say(f"{scenario.title}.")
+    say(f"It plays {' and '.join(track.label for track in tracks)}.")
     say("The microphone has unknown latency, gain and clock drift, and noise 30 dB down.")
     with temporary_service(flags.port) as service:
         if flags.live:
-            say(f"The dashboard is at {service.url}/ until you press Ctrl-C.")
             with contextlib.suppress(KeyboardInterrupt):
-                lab.run_live(scenario, settings, programme, service, progress)
+                say(f"The dashboard is at {service.url}/ until you press Ctrl-C.")
+                session.run_live(scenario, settings, tracks, service, progress)
             return
-        flags.out.mkdir(parents=True, exist_ok=True)
-        outcome = lab.run(scenario, settings, programme, service, progress)
-    say("\n".join(["", *lab.summary(scenario, outcome)]))
-    lab.plot(scenario, outcome, flags.out / "demo.png")
-    say(f"Wrote {flags.out / 'demo.png'}.")
+        say(f"Designing filters for {settings.optimize_for}.")
+        recording = session.run(scenario, settings, tracks, service, progress)
+    for line in report(recording, flags.out):
+        say(line)
 
 
 def reproduce(flags: argparse.Namespace) -> None:

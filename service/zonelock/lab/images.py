@@ -97,7 +97,7 @@ def _images(room: Shoebox, reach: float) -> tuple[FloatArray, FloatArray, FloatA
     """
     sides = np.array(room.size)[:, None]
     most = (reach // sides + 1).astype(int)
-    copies = np.indices(2 * most[:, 0] + 1).reshape(3, -1) - most
+    copies = np.indices((2 * most[:, 0] + 1).tolist()).reshape(3, -1) - most
     gaps = np.maximum(np.abs(copies) - 1, 0) * sides
     strengths = room.reflection ** np.abs(copies).sum(axis=0) / (4 * np.pi)
     heard = (np.linalg.norm(gaps, axis=0) <= reach) & (strengths > 0)

@@ -129,9 +129,8 @@ def _observation(scene: OrdinaryScene, speed: float) -> FloatArray:
 def _room(
     scene: OrdinaryScene, speed: float, zones: dict[str, FloatArray], observation: FloatArray | None
 ) -> RoomResponses:
-    is_pair = tuple(zones) == ("bright", "dark")
     return RoomResponses(
-        **(zones if is_pair else {"named_zones": zones}),  # type: ignore[arg-type]
+        named_zones=zones,
         observation=observation,
         sample_rate=scene.sample_rate,
         sound_speed=speed,

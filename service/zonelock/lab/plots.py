@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
@@ -12,7 +13,7 @@ from zonelock.acoustics.arrays import FloatArray
 Values = Sequence[float] | FloatArray
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-STYLES: dict[str, dict[str, object]] = {
+STYLES: dict[str, dict[str, Any]] = {
     "truth": {"color": "#000000", "linewidth": 1.0},
     "ours": {"color": "#0072B2", "linewidth": 2.0},
     "fixed": {"color": "#D55E00", "linewidth": 1.5},
@@ -38,23 +39,27 @@ class Panel:
     lines: list[Line] = field(default_factory=list)
     title: str = ""
     is_logarithmic: bool = False
+    y_range: tuple[float, float] | None = None
 
 
 def save_plot(path: Path, title: str, rows: Sequence[Sequence[Panel]]) -> None:
-    """Draw a grid of panels under one legend."""
-    columns = len(rows[0])
+    """Draw rows of panels under one legend. The panels of a row share its width."""
+    columns = max(map(len, rows))
     figure = Figure((max(9, 4.6 * columns), 1 + 2.5 * len(rows)), layout="constrained")
     figure.suptitle(title, fontweight="bold", parse_math=False)
     handles = {}
-    for row, axes_row in zip(rows, figure.subplots(len(rows), columns, squeeze=False), strict=True):
-        for panel, axes in zip(row, axes_row, strict=True):
+    grid = figure.add_gridspec(len(rows), columns)
+    for down, row in enumerate(rows):
+        span = columns // len(row)
+        for across, panel in enumerate(row):
+            axes = figure.add_subplot(grid[down, across * span : (across + 1) * span])
             for line in panel.lines:
                 style = STYLES[line.style] | {
                     "marker": line.marker,
                     "zorder": 2 + (line.style == "truth"),
                 }
                 (handles[line.label],) = axes.plot(line.x, line.y, **style)
-            axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+            axes.set(xlabel=panel.x_label, ylabel=panel.y_label, ylim=panel.y_range)
             axes.set_title(panel.title, fontsize=10, parse_math=False)
             if panel.is_logarithmic:
                 axes.set_xscale("log")

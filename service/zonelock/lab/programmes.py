@@ -25,7 +25,11 @@ def babble(length: int, sample_rate: int, seed: int = 0) -> FloatArray:
     voice: FloatArray = tilted * np.interp(
         np.arange(length) * 6 / sample_rate, range(len(syllables)), syllables
     )
-    return voice * (_LEVEL / float(voice.std()))
+    return at_usual_level(voice)
+
+
+def at_usual_level(samples: FloatArray) -> FloatArray:
+    return samples * (_LEVEL / (float(samples.std()) or float(np.abs(samples).max())))
 
 
 def read_audio(path: Path, sample_rate: int, length: int) -> FloatArray:

@@ -24,9 +24,9 @@ Events = Iterator[tuple[float, FloatArray]]
 
 
 def synthesise(index: int, length: int, sample_rate: int) -> tuple[str, FloatArray]:
-    """Return the name and the samples, at an RMS of 1, of the `index`th programme."""
+    """Return the name and the samples of the `index`th programme."""
     name, compose = _KINDS[index % len(_KINDS)]
-    pitch = 1.26 ** (index // len(_KINDS))
+    pitch = 1.23 ** (index // len(_KINDS))  # between two keys, so that tunes share no note
     mix = np.zeros((length // sample_rate + 1) * _RATE)
     for seconds, sound in compose(np.random.default_rng(index), pitch):
         start = round(seconds * _RATE)
@@ -34,7 +34,7 @@ def synthesise(index: int, length: int, sample_rate: int) -> tuple[str, FloatArr
             break
         mix[start : start + len(sound)] += sound[: len(mix) - start]
     samples: FloatArray = soxr.resample(mix, _RATE, sample_rate)[:length]
-    return name, samples / float(samples.std())
+    return name, samples
 
 
 def _music(random: np.random.Generator, pitch: float) -> Events:
