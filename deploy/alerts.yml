@@ -15,7 +15,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot use its data directory; check space and permissions"
 
-      # An upload of the largest size is on disk twice before it is acknowledged.
+      # An upload of the largest size needs about this much while it is stored.
       - alert: ZonelockDiskNearlyFull
         expr: zonelock_disk_free_bytes < 2 * 1024^3
         for: 10m
