@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/pytest --quiet
 
+# The tests start Python hundreds of times, and it would compile the sources at each.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo test test-slow test-audio test-browser test-soak test-install lint
 
 install: $(VENV)/.installed
