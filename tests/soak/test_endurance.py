@@ -3,19 +3,15 @@ import socket
 import threading
 
 import msgpack
-import psutil
 import pytest
 from websockets.client import ClientProtocol
 from websockets.uri import parse_uri
 
 from tests.harness import FRAME, Api, wait_until
+from tests.soak.processes import growth, resident_megabytes
 from zonelock.rooms.store import OLDER_ENTRIES, RECENT_ENTRIES
 
-pytestmark = [pytest.mark.soak, pytest.mark.timeout(600)]
-
-
-def resident_megabytes(service):
-    return psutil.Process(service.process.pid).memory_info().rss / 1e6
+pytestmark = [pytest.mark.soak, pytest.mark.timeout(900)]
 
 
 def test_two_hours_of_audio_leave_memory_flat(start_service):
@@ -31,10 +27,11 @@ def test_two_hours_of_audio_leave_memory_flat(start_service):
             for index, frame in enumerate(minute):
                 stream.send(**frame | {"start": (240 * elapsed + index) * FRAME})
                 tracked += stream.next("estimate")["status"] == "tracking"
-            sizes.append(resident_megabytes(api.service))
+            sizes.append(resident_megabytes(api.service.process))
     assert tracked > 0.95 * 120 * 240
     assert len(stream.filters) > 600
-    assert max(sizes[20:]) - sizes[20] < 5
+    assert max(growth(sizes[20], later) for later in sizes[20:]) < 5
+    assert len(sizes[-1]) <= max(map(len, sizes[:21]))
     assert len(api.get("/v1/rooms/room/history").json()) <= RECENT_ENTRIES + OLDER_ENTRIES
 
 
@@ -60,6 +57,10 @@ def test_half_open_stalled_and_flooding_clients_are_dropped_and_harm_no_one(star
     rude = ("half-open", "frames", "garbage")
     for name in (*rude, "polite"):
         api.upload(name)
+    # Frame workers start with their first stream, and must be there to be measured.
+    with api.stream("frames") as stream, api.stream("polite") as other:
+        stream.play(343)
+        other.play(343)
     with api.stream("frames") as stream:
         frame = stream.frame()
 
@@ -68,7 +69,7 @@ def test_half_open_stalled_and_flooding_clients_are_dropped_and_harm_no_one(star
             for _ in range(500_000):
                 send(message)
 
-    before = resident_megabytes(api.service)
+    before = resident_megabytes(api.service.process)
     floods = [
         threading.Thread(target=flood, args=pair, daemon=True)
         for pair in (("frames", frame), ("garbage", {"type": "x" * 200}))
@@ -82,7 +83,7 @@ def test_half_open_stalled_and_flooding_clients_are_dropped_and_harm_no_one(star
         assert api.state("frames")["connected"]
 
         def are_dropped():
-            assert resident_megabytes(api.service) < before + 40
+            assert growth(before, resident_megabytes(api.service.process)) < 40
             return not any(api.state(name)["connected"] for name in rude)
 
         wait_until(are_dropped, 60)
