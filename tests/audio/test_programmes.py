@@ -68,7 +68,7 @@ def test_24_bits_stay_in_step_as_writers_and_the_daemon_start_afresh(room, play,
 
     @contextlib.contextmanager
     def writing(*frequencies):
-        (tmp_path / "raw").write_bytes(encoded(tones(60 * RATE, LEVEL, frequencies)))
+        (tmp_path / "raw").write_bytes(encoded(tones(15 * RATE, LEVEL, frequencies)))
         writer = subprocess.Popen([sys.executable, "-c", WRITER, tmp_path / "raw"], stdout=pipe[1])
         try:
             hears(room, *frequencies)
