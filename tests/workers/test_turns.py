@@ -11,6 +11,7 @@ def test_streams_return_one_at_a_time_the_longest_resting_first():
             if turns.may_go(stream, tick / 4):
                 returned.setdefault(stream, tick / 4)
     assert returned == {"a": 1.5, "b": 1.75, "c": 2}
+    assert turns.patience("c", 4.75) > turns.patience("a", 4.75) == turns.patience("other", 4.75)
 
 
 def test_a_stream_that_has_gone_quiet_keeps_no_other_waiting():

@@ -22,9 +22,6 @@ from zonelock_common.protocol import Frame
 
 log = logging.getLogger(__name__)
 
-# Seconds that a frame waits for its worker before it is held as busy. With fewer, a few streams
-# that search at once pass for overload; with more, answers come over a second late.
-_WAIT_SECONDS = 0.35
 # Seconds that a frame waits for its estimator to be built. A client gives up after 10.
 _OPENING_SECONDS = 4.0
 # A worker that takes this many seconds over one frame is taken to hang.
@@ -193,13 +190,14 @@ class RemoteLoop:
             self._last_call.add_done_callback(lambda _: worker.call(stream, Close()))
 
     async def _take_place(self) -> bool:
-        if not self._worker.turns.may_go(self._stream, time.monotonic()):
+        turns, now = self._worker.turns, time.monotonic()
+        if not turns.may_go(self._stream, now):
             return False
         try:
-            async with asyncio.timeout(_WAIT_SECONDS):
+            async with asyncio.timeout(turns.patience(self._stream, now)):
                 return await self._worker.places.acquire()
         except TimeoutError:
-            self._worker.turns.rest(self._stream, time.monotonic())
+            turns.rest(self._stream, time.monotonic())
             return False
 
 

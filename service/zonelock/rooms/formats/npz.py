@@ -12,14 +12,14 @@ from zonelock.rooms.formats.contents import Budget, Contents, Variable, require_
 from zonelock.rooms.formats.members import Member
 from zonelock.rooms.formats.names import ONLY_GROUP, ZONE_PREFIX
 from zonelock.rooms.responses import RoomResponses
-from zonelock_common.archives import pack_arrays
+from zonelock_common.archives import READING_ARRAYS, pack_arrays, read_all
 
 NPY_MARK = b"\x93NUMPY"
 _TEXTS = ("speaker_sources", "notes")
 
 
 def npy_contents(member: Member, budget: Budget) -> Contents:
-    with member.open() as file:
+    with READING_ARRAYS, member.open() as file:
         is_first = np.lib.format.read_magic(file) == (1, 0)
         read = (
             np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
@@ -44,7 +44,7 @@ def npz_contents(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> Co
 
 def _load(member: Member, size: int, budget: Budget) -> NDArray[Any]:
     budget.spend(size)
-    with member.open() as file:
+    with READING_ARRAYS, member.open() as file:
         return np.lib.format.read_array(file, allow_pickle=False)
 
 
@@ -65,6 +65,7 @@ def pack_room(room: RoomResponses) -> bytes:
 
 def unpack_room(arrays: Any, warnings: tuple[str, ...]) -> RoomResponses:
     """The reverse of `pack_room`, for archives that zonelock wrote itself."""
+    arrays = read_all(arrays)
     named = [name for name in arrays if name.startswith(ZONE_PREFIX)]
     sources, notes = (tuple(map(str, arrays.get(name, ()))) for name in _TEXTS)
     return RoomResponses(
