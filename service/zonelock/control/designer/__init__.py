@@ -143,6 +143,7 @@ class Designer:
     def design(self, speed: float, checkpoint: Checkpoint = never_stop) -> Design:
         began = time.perf_counter()
         plan, zones = self.parameters, self._zones_at(speed, checkpoint)
+        filters: FloatArray
         if not zones:
             filters, warnings = np.zeros((1, self._room.speakers, plan.filter_length)), list[str]()
             filters[0, :, 0] = np.array(plan.speaker_gains) != 0
@@ -174,26 +175,28 @@ class Designer:
         )
 
     def _for_points(self, zones: Zones, checkpoint: Checkpoint) -> tuple[FloatArray, list[str]]:
-        plan, learned = self.parameters, self._learn()
+        learned = self._learn()
+        plan = self.parameters.with_references(learned.references)
         blocks = {name: correlate(z, plan.filter_length, checkpoint) for name, z in zones.items()}
-        result = design_for_points(blocks, plan, learned.references, learned.cuts, checkpoint)
+        result = design_for_points(blocks, plan, learned.cuts, checkpoint)
         self.learned = replace(learned, cuts=result.cuts)
         return result.filters, list(result.warnings)
 
     def _for_listeners(
         self, zones: Zones, speed: float, checkpoint: Checkpoint
     ) -> tuple[FloatArray, list[str]]:
-        room, plan, learned = self._room, self.parameters, self._learn()
+        room, learned = self._room, self._learn()
+        plan = self.parameters.with_references(learned.references)
         grid, ratio = plan.grid(room), speed / room.sound_speed
 
         def afresh(responses: Mapping[str, FloatArray]) -> ListenersResult:
             expectation = SurveyedRoom(responses, grid, checkpoint).expectation()
-            return design_for_listeners(expectation, plan, learned.references, room.sound_speed)
+            return design_for_listeners(expectation, plan, room.sound_speed)
 
         result = learned.listeners or afresh(room.listening_zones)
         self.learned = replace(learned, listeners=result)
         if can_follow(grid, ratio):
-            filters = followed(result.filters, grid, ratio)
+            filters = followed(result, zones, plan, grid, ratio)
         else:
             result = afresh(zones)
             filters = result.filters

@@ -68,19 +68,20 @@ def _trials(
     cuts: tuple[float | None, ...],
     checkpoint: Checkpoint,
 ) -> Iterator[Trial]:
-    references = tuple(reference or 0 for _, reference in plan.programmes)
     for kept in validation.folds:
         if plan.optimize_for == "listeners":
             expectation = surveyed.expectation(kept)
-            filters = design_for_listeners(expectation, plan, references, room.sound_speed).filters
+            filters = design_for_listeners(expectation, plan, room.sound_speed).filters
         else:
             blocks = {
                 name: correlate(responses[kept[name]], plan.filter_length, checkpoint)
                 for name, responses in room.listening_zones.items()
             }
-            filters = design_for_points(blocks, plan, references, cuts, checkpoint).filters
+            filters = design_for_points(blocks, plan, cuts, checkpoint).filters
         checkpoint()
-        yield validation.trial(kept, filters * np.array(plan.speaker_gains)[:, None], references[0])
+        yield validation.trial(
+            kept, filters * np.array(plan.speaker_gains)[:, None], plan.references[0]
+        )
 
 
 def _contrast_for_listeners(

@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.design.listeners.bounds import under_ceiling
+from zonelock.acoustics.design.bands import Bands
+from zonelock.acoustics.design.listeners.arrivals import trimmed
+from zonelock.acoustics.design.listeners.bounds import Judge
 from zonelock.acoustics.design.listeners.grid import DELAY_SECONDS, SLOWEST_RATIO, Grid
 from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.room import Expectation
 from zonelock.acoustics.design.listeners.zone import ZoneFilters
-from zonelock.acoustics.design.metrics import GAIN_CEILING_DB
 from zonelock.acoustics.stretch import stretch
 from zonelock.control.designer.plan import Plan
 from zonelock.rooms.responses import RoomResponses
@@ -20,23 +22,25 @@ from zonelock.rooms.responses import RoomResponses
 _THRESHOLDS = (0.5, 0.25, 0.15, 0.1)
 # dB of contrast that may be lost just before new filters are sent.
 _ALLOWED_LOSS_DB = 0.3
-# dB. The peak of a filter is found on a grid, and may lie this much higher between its bins.
-_PEAK_MARGIN_DB = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class ListenersResult:
-    """(P, L, J) filters, and the largest change of speed in m/s that they bear well."""
+    """(P, L, J) filters.
+
+    Attributes:
+        level: at which they imitate their references; under 1 if most loudspeakers are weak.
+        threshold: the largest change of speed in m/s that they bear well.
+    """
 
     filters: FloatArray
+    level: float
     threshold: float
     warnings: tuple[str, ...]
 
 
-def design_for_listeners(
-    expectation: Expectation, plan: Plan, references: tuple[int, ...], speed: float
-) -> ListenersResult:
-    gains = np.array(plan.speaker_gains)
+def design_for_listeners(expectation: Expectation, plan: Plan, speed: float) -> ListenersResult:
+    gains, references = np.array(plan.speaker_gains), plan.references
     filters = np.zeros((len(references), len(gains), plan.filter_length))
     losses, warnings = [], []
     for zone, places in plan.places().items():
@@ -59,7 +63,7 @@ def design_for_listeners(
         if loss <= _ALLOWED_LOSS_DB
     ]
     return ListenersResult(
-        filters, max(borne, default=_THRESHOLDS[-1]), tuple(dict.fromkeys(warnings))
+        filters, found.level, max(borne, default=_THRESHOLDS[-1]), tuple(dict.fromkeys(warnings))
     )
 
 
@@ -68,14 +72,28 @@ def can_follow(grid: Grid, ratio: float) -> bool:
     return ratio == 1 or (grid.is_split and ratio >= SLOWEST_RATIO)
 
 
-def followed(filters: FloatArray, grid: Grid, ratio: float) -> FloatArray:
-    """Return (P, L, J) filters for sound `ratio` times as fast.
+def followed(
+    result: ListenersResult,
+    zones: Mapping[str, FloatArray],
+    plan: Plan,
+    grid: Grid,
+    ratio: float,
+) -> FloatArray:
+    """Return (P, L, J) filters for `zones`, in which sound is `ratio` times as fast.
 
-    That room's response at f is the measured one's at f / ratio, so the same holds for the best
-    filters: stretching them does what stretching the room and designing again would.
+    Their response at f is the measured one's at f / ratio, so the same holds for the best filters:
+    stretching them does what designing again would. The bands stay put, so they are levelled anew.
     """
-    stretched = stretch(filters, ratio, origin=grid.delay)
-    return np.stack([under_ceiling(each, GAIN_CEILING_DB - _PEAK_MARGIN_DB) for each in stretched])
+    if ratio == 1:
+        return result.filters
+    filters, responses = stretch(result.filters, ratio, origin=grid.delay), trimmed(zones, grid)
+    for zone, places in plan.places().items():
+        played = Bands.played_by(responses[zone], grid.sample_rate)
+        judge = Judge(responses[zone], np.array(plan.speaker_gains), grid, played)
+        for index in places:
+            spectra = scipy.fft.rfft(filters[index].astype(np.float32), grid.size).T
+            filters[index] = judge.finish(spectra, plan.references[index], result.level)
+    return filters
 
 
 def too_few_points(zones: Mapping[str, FloatArray]) -> list[str]:

@@ -45,6 +45,11 @@ class Plan:
     def grid(self, room: RoomResponses) -> Grid:
         return Grid(room.sample_rate, self.filter_length, self.modelling_delay, room.taps)
 
+    @property
+    def references(self) -> tuple[int, ...]:
+        """Each programme's reference loudspeaker, once `with_references` has filled them in."""
+        return tuple(reference or 0 for _, reference in self.programmes)
+
     def with_references(self, references: tuple[int, ...]) -> "Plan":
         zones = (zone for zone, _ in self.programmes)
         return replace(self, programmes=tuple(zip(zones, references, strict=True)))

@@ -28,7 +28,6 @@ class PointsResult:
 def design_for_points(
     blocks: Mapping[str, FloatArray],
     plan: Plan,
-    references: tuple[int, ...],
     cuts: tuple[float | None, ...],
     checkpoint: Checkpoint,
 ) -> PointsResult:
@@ -38,12 +37,12 @@ def design_for_points(
     for zone, places in plan.places().items():
         first, *rest = (covariance for name, covariance in blocks.items() if name != zone)
         covariances = Covariances(blocks[zone], sum(rest, first))
-        targets = [references[index] for index in places]
+        targets = [plan.references[index] for index in places]
         hint = cuts[places[0]] if cuts else None
         found, warning = _within_ceiling(covariances, plan, targets, hint, checkpoint)
         solutions |= zip(places, found, strict=True)
         warnings += [warning] if warning else []
-    ordered = [solutions[index] for index in range(len(references))]
+    ordered = [solutions[index] for index in range(len(plan.programmes))]
     return PointsResult(
         np.stack([solution.coefficients for solution in ordered]),
         tuple(solution.cut for solution in ordered),

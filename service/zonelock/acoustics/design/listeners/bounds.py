@@ -39,7 +39,7 @@ class Verdict:
 
 
 class Judge:
-    """Listens at a zone's (M, L, K) responses, for the sound of one loudspeaker times `level`."""
+    """Listens at a zone's (M, L, K) responses for the reference loudspeaker, times a `level`."""
 
     def __init__(self, responses: FloatArray, gains: FloatArray, grid: Grid, played: Bands) -> None:
         self._grid, self._played = grid, played
@@ -57,7 +57,7 @@ class Judge:
         heard = _power(self._at_points(spectra.T))
         spectra = equalized(spectra, heard, wanted, self._limits, self._thirds)
         filters = scipy.fft.irfft(spectra.T, self._grid.size)[:, : self._grid.filter_length]
-        return under_ceiling(filters.astype(float) * (self._gains != 0)[:, None], MOST_GAIN_DB)
+        return under_ceiling(filters.astype(float) * (self._gains != 0)[:, None])
 
     def verdict(self, filters: FloatArray, reference: int, level: float) -> Verdict:
         grid = self._grid
@@ -93,9 +93,9 @@ class Judge:
         return heard
 
 
-def under_ceiling(filters: FloatArray, ceiling_db: float) -> FloatArray:
+def under_ceiling(filters: FloatArray) -> FloatArray:
     """Turn (L, J) filters down if any of them boosts by more."""
-    excess = peak_gain_db(filters) - ceiling_db
+    excess = peak_gain_db(filters) - MOST_GAIN_DB
     return filters if excess <= 0 else filters * 10 ** (-excess / 20)
 
 

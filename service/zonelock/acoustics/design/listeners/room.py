@@ -7,11 +7,12 @@ import scipy.fft
 
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.bands import Bands, band_decibels
+from zonelock.acoustics.design.listeners.arrivals import trimmed
 from zonelock.acoustics.design.listeners.gradients import powers
 from zonelock.acoustics.design.listeners.grid import Grid
 from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.solver import Problem
-from zonelock.acoustics.design.listeners.statistics import Mask, Statistics, Survey, prepared
+from zonelock.acoustics.design.listeners.statistics import Mask, Statistics, Survey
 from zonelock.acoustics.design.listeners.zone import ZoneDesigner, ZoneFilters
 from zonelock.acoustics.design.toeplitz import Checkpoint
 from zonelock.acoustics.design.vast import require_audible
@@ -24,7 +25,7 @@ class SurveyedRoom:
         self.grid, self._checkpoint = grid, checkpoint
         self.surveys = {
             name: Survey(responses, grid, checkpoint)
-            for name, responses in prepared(dict(zones), grid).items()
+            for name, responses in trimmed(zones, grid).items()
         }
 
     def expectation(self, kept: Mapping[str, Mask] | None = None) -> "Expectation":

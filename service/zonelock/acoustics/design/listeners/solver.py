@@ -19,6 +19,9 @@ _WEIGHT_PER_CONTRAST = 10.0
 _MOST_HIGH_WEIGHT = 100.0
 # The low band is solved at least this often. In between, the gain is restrained.
 _FEWEST_PASSES = 4
+# In the bass, which ends between these Hz, a sharpening goes only this share of the way. The
+# greatest contrast lies in the room's modes there, and driving them alone would boom.
+_BASS_HZ, _BASS_SHARPENING = (200.0, 700.0), 0.45
 # All passes but the last may leave this many times the error.
 _ROUGHNESS = 4
 # Share of the gain limit that a restrained band aims at, so that one rise is mostly enough.
@@ -99,7 +102,7 @@ class LowBand:
         self._thirds = thirds = Thirds(problem.grid, len(frequencies))
         delay = problem.grid.delayed(frequencies)[:, None]
         self._targets = [target.spectra(frequencies) * delay for target in targets]
-        self._wanted = [thirds.means(self._heard(target)) for target in self._targets]
+        self._wanted = [self._heard(target) for target in self._targets]
         own = thirds.means(np.mean(np.abs(problem.points) ** 2, axis=(1, 2)))
         self._limits = thirds.gain_limits(own, problem.played)
         self._loading = problem.loading(problem.bright.level + problem.dark.level)
@@ -117,13 +120,16 @@ class LowBand:
         the power method, towards the filters of the greatest contrast.
         """
         support, targets = self._problem.grid.support(lead), list(self._targets)
-        solutions = [np.zeros_like(target) for target in targets]
+        solutions: list[ComplexArray] = [np.zeros_like(target) for target in targets]
+        bass = fade(self._problem.grid.low_frequencies, *_BASS_HZ).astype(np.float32)[:, None]
+        share = 1 - (1 - _BASS_SHARPENING) * bass
         passes = max(_FEWEST_PASSES, sharpenings + 2)
         for turn in range(passes):
             tolerance = TOLERANCE * (1 if turn == passes - 1 else _ROUGHNESS)
             for index, wanted in enumerate(self._wanted):
                 if 0 < turn <= sharpenings:
-                    targets[index] = solutions[index] * self._gains
+                    reached, first = solutions[index] * self._gains, self._targets[index]
+                    targets[index] = first + share * (reached - first)
                 target = targets[index] * self._scale(self._unbounded(targets[index]), wanted)
                 found = self._system.solve(
                     self._right(target), support, solutions[index], tolerance
@@ -164,11 +170,8 @@ class LowBand:
         return power.astype(float)
 
     def _scale(self, filters: ComplexArray, wanted: FloatArray) -> FloatArray:
-        """(bins, 1) factors that give the filters the `wanted` power in each band."""
-        heard, thirds = self._heard(filters * self._gains), self._thirds
-        factors = np.clip(np.sqrt(wanted / thirds.means(heard)), 1e-6, 1e9)
-        factors *= np.sqrt(wanted / thirds.means(heard * thirds.curve(factors) ** 2))
-        return thirds.curve(np.clip(factors, 1e-6, 1e9))[:, None]
+        """(bins, 1) factors that give the filters the `wanted` power."""
+        return self._thirds.levelling(self._heard(filters * self._gains), wanted)[:, None]
 
     def _contrast(self, filters: ComplexArray) -> FloatArray:
         zones = self._problem.bright, self._problem.dark

@@ -12,6 +12,7 @@ import scipy.fft
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.bands import Bands
+from zonelock.acoustics.design.listeners.arrivals import BEFORE_SECONDS, in_step
 from zonelock.acoustics.design.listeners.grid import Grid, fade, phases
 from zonelock.acoustics.design.listeners.region import Region, steps_across
 from zonelock.acoustics.design.toeplitz import Checkpoint, correlate
@@ -23,14 +24,10 @@ Mask = np.typing.NDArray[np.bool_]
 _LAG_SECONDS = 0.008
 # Seconds after each arrival over which the direct sound, and what comes with it, fades out.
 _DIRECT_SECONDS = (0.003, 0.007)
-# Seconds kept before the first arrival, for the ringing of converters and crossovers.
-_BEFORE_SECONDS = 0.02
 # Treble dies sooner than bass; seconds of it that count.
 _HIGH_SECONDS = 0.25
 # Interpolation costs the square of the points, so more than this go in interleaved groups.
 _GROUP_POINTS = 40
-_ARRIVAL_STEPS = 16
-_ARRIVAL_REACH = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +67,14 @@ class Survey:
     """
 
     def __init__(self, responses: FloatArray, grid: Grid, checkpoint: Checkpoint) -> None:
-        self.responses, self._grid = responses, grid
+        responses, arrivals = in_step(responses, grid)
+        self.responses, self.arrivals, self._grid = responses, arrivals / grid.sample_rate, grid
         self.played = Bands.played_by(responses, grid.sample_rate)
         bins = len(grid.low_frequencies)
         self.spectra = np.empty((bins, *responses.shape[:2]), np.complex64)
         for point, paths in enumerate(responses):
             checkpoint()
             self.spectra[:, point] = scipy.fft.rfft(paths, grid.size)[:, :bins].T
-        self.arrivals = np.array([_arrivals(paths) for paths in responses]) / grid.sample_rate
         groups = -(-len(responses) // _GROUP_POINTS)
         self._groups = [np.arange(first, len(responses), groups) for first in range(groups)]
         self.regions = [
@@ -128,7 +125,7 @@ class Survey:
         self, points: np.typing.NDArray[np.intp], offsets: np.typing.NDArray[np.intp]
     ) -> tuple[FloatArray, FloatArray]:
         """The responses with each loudspeaker's offset taken out, and each sample's (L, n) time."""
-        grid, before = self._grid, self._grid.samples(_BEFORE_SECONDS)
+        grid, before = self._grid, self._grid.samples(BEFORE_SECONDS)
         length = before + min(grid.samples(_HIGH_SECONDS), self.responses.shape[2])
         aligned = np.zeros((len(points), len(offsets), length), np.float32)
         for speaker, start in enumerate(offsets - before):
@@ -145,35 +142,6 @@ class Survey:
         return half + half.conj().transpose(0, 2, 1)
 
 
-def prepared(zones: dict[str, FloatArray], grid: Grid) -> dict[str, FloatArray]:
-    """The part of the responses that counts, at a scale that single precision holds."""
-    envelope = np.max(
-        [np.maximum(z.max(axis=(0, 1)), -z.min(axis=(0, 1))) for z in zones.values()], 0
-    )
-    peak = envelope.max() or 1.0
-    start = max(0, int(np.argmax(envelope >= peak / 10)) - grid.samples(_BEFORE_SECONDS))
-    window = np.ones(min(grid.taps, len(envelope) - start))
-    if start + grid.taps < len(envelope):
-        window = fade(np.arange(float(grid.taps)), 0.8 * grid.taps, grid.taps)
-    scale = (window / peak).astype(np.float32)
-    return {
-        name: np.multiply(zone[..., start : start + len(scale)], scale, dtype=np.float32)
-        for name, zone in zones.items()
-    }
-
-
-def _arrivals(paths: FloatArray) -> FloatArray:
-    """The first strong peak of each of (L, K) responses, to a fraction of a sample."""
-    magnitudes = np.abs(paths)
-    rises = np.argmax(magnitudes >= magnitudes.max(axis=1, keepdims=True) * 0.4, axis=1)
-    padded = np.pad(paths, ((0, 0), (_ARRIVAL_REACH, _ARRIVAL_REACH)))
-    around = np.take_along_axis(padded, rises[:, None] + np.arange(2 * _ARRIVAL_REACH), axis=1)
-    fine = np.abs(scipy.fft.irfft(scipy.fft.rfft(around), around.shape[1] * _ARRIVAL_STEPS))
-    near = fine[:, (_ARRIVAL_REACH - 1) * _ARRIVAL_STEPS : (_ARRIVAL_REACH + 3) * _ARRIVAL_STEPS]
-    arrivals: FloatArray = rises - 1 + near.argmax(axis=1) / _ARRIVAL_STEPS
-    return np.maximum(arrivals, 0)
-
-
 def _spread(arrivals: FloatArray, gap: float) -> FloatArray:
     """(L, L) s²: how much the delay between two loudspeakers varies from a point to an ear."""
     moves = arrivals - arrivals.mean(axis=0)
@@ -185,7 +153,8 @@ def _blur(frequencies: FloatArray, spread: FloatArray) -> FloatArray:
     """The coherence that is left with Gaussian delays. It widens beams and nulls to the seat."""
     exponents = np.multiply.outer(2 * (np.pi * frequencies) ** 2, spread).astype(np.float32)
     # Denormal numbers, which a larger exponent would give, are very slow.
-    return np.exp(-np.minimum(exponents, 20))
+    coherence: FloatArray = np.exp(-np.minimum(exponents, 20))
+    return coherence
 
 
 def _on_grid(region: Region, frequencies: FloatArray) -> tuple[FloatArray, FloatArray]:

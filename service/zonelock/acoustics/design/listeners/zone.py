@@ -10,7 +10,6 @@ from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.listeners.bounds import Judge, Verdict, under_ceiling
 from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.solver import HighBand, LowBand, Problem, Target
-from zonelock.acoustics.design.listeners.tone import MOST_GAIN_DB
 from zonelock.acoustics.design.toeplitz import Checkpoint
 
 
@@ -33,6 +32,8 @@ _LADDER = (
 )
 # With one or two points nothing shows how the level varies across the seat, so beams stay wide.
 _LADDER_FOR_FEW = (_Boldness(0.007, 30, 0), *_LADDER[3:])
+# Sharpening draws a zone's programmes away from their references, which are what makes them stereo.
+_STEREO_SHARPENINGS = 1
 # Shares of the played range above which the treble aims at the direct sound alone. Each step down
 # costs some 0.3 dB of contrast, and lifts the first sound 3 dB over the echoes.
 _DIRECT_SHARES = (0.4, 0.2, 0.1)
@@ -92,14 +93,18 @@ class ZoneDesigner:
         ladder = _LADDER_FOR_FEW if self._is_sparse else _LADDER
         if not self._is_sparse and grid.delay > grid.samples(1.5 * ladder[0].lead):
             ladder = (_Boldness(math.inf, math.inf, ladder[0].sharpenings), *ladder)
+        most_sharpenings = (
+            _STEREO_SHARPENINGS if len(set(references)) > 1 else _LADDER[0].sharpenings
+        )
         for step in ladder if mu > 0 else ():
             weight = min(mu, step.most_mu)
             band = LowBand(problem, targets, weight, self._checkpoint)
-            lows = band.solve(step.lead, step.sharpenings)
+            sharpenings = min(step.sharpenings, most_sharpenings)
+            lows = band.solve(step.lead, sharpenings)
             del band
             high = HighBand(problem, weight) if grid.is_split else None
             found = [
-                self._joined(low, high, target, reference, step.sharpenings)
+                self._joined(low, high, target, reference, sharpenings)
                 for low, target, reference in zip(lows, targets, references, strict=True)
             ]
             filters = np.stack([programme for programme, _ in found])
@@ -159,4 +164,4 @@ class ZoneDesigner:
         problem, speaker = self._problem, self._stand_in(reference)
         filters = np.zeros((len(problem.gains), problem.grid.filter_length))
         filters[speaker, problem.grid.delay] = self._level / problem.gains[speaker]
-        return under_ceiling(filters, MOST_GAIN_DB)
+        return under_ceiling(filters)
