@@ -9,7 +9,7 @@ import scipy.fft
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.bands import Bands
 from zonelock.acoustics.design.listeners.arrivals import trimmed
-from zonelock.acoustics.design.listeners.bounds import Judge
+from zonelock.acoustics.design.listeners.bounds import Aim, Judge
 from zonelock.acoustics.design.listeners.grid import DELAY_SECONDS, SLOWEST_RATIO, Grid
 from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.room import Expectation
@@ -29,12 +29,12 @@ class ListenersResult:
     """(P, L, J) filters.
 
     Attributes:
-        level: at which they imitate their references; under 1 if most loudspeakers are weak.
+        aims: by programme.
         threshold: the largest change of speed in m/s that they bear well.
     """
 
     filters: FloatArray
-    level: float
+    aims: dict[int, Aim]
     threshold: float
     warnings: tuple[str, ...]
 
@@ -42,6 +42,7 @@ class ListenersResult:
 def design_for_listeners(expectation: Expectation, plan: Plan, speed: float) -> ListenersResult:
     gains, references = np.array(plan.speaker_gains), plan.references
     filters = np.zeros((len(references), len(gains), plan.filter_length))
+    aims: dict[int, Aim] = {}
     losses, warnings = [], []
     for zone, places in plan.places().items():
         found = expectation.design(
@@ -52,6 +53,7 @@ def design_for_listeners(expectation: Expectation, plan: Plan, speed: float) -> 
             regularization=plan.regularization,
         )
         filters[places] = found.filters
+        aims |= zip(places, found.aims, strict=True)
         errors = np.array(_THRESHOLDS) / speed
         losses += [
             expectation.drift_loss_db(zone, q * gains[:, None], errors) for q in found.filters
@@ -63,7 +65,7 @@ def design_for_listeners(expectation: Expectation, plan: Plan, speed: float) -> 
         if loss <= _ALLOWED_LOSS_DB
     ]
     return ListenersResult(
-        filters, found.level, max(borne, default=_THRESHOLDS[-1]), tuple(dict.fromkeys(warnings))
+        filters, aims, max(borne, default=_THRESHOLDS[-1]), tuple(dict.fromkeys(warnings))
     )
 
 
@@ -92,7 +94,7 @@ def followed(
         judge = Judge(responses[zone], np.array(plan.speaker_gains), grid, played)
         for index in places:
             spectra = scipy.fft.rfft(filters[index].astype(np.float32), grid.size).T
-            filters[index] = judge.finish(spectra, plan.references[index], result.level)
+            filters[index] = judge.finish(spectra, result.aims[index])
     return filters
 
 

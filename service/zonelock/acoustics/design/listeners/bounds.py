@@ -24,6 +24,14 @@ _PRE_ECHO_SLACK_DB = 1.0
 _MOST_POINTS = 16
 
 
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """The points should hear this loudspeaker as measured, times a (bins,) amplitude."""
+
+    reference: int
+    level: FloatArray
+
+
 @dataclass(frozen=True)
 class Verdict:
     """How filters sound at the measured points.
@@ -39,7 +47,7 @@ class Verdict:
 
 
 class Judge:
-    """Listens at a zone's (M, L, K) responses for the reference loudspeaker, times a `level`."""
+    """Listens at a zone's (M, L, K) responses."""
 
     def __init__(self, responses: FloatArray, gains: FloatArray, grid: Grid, played: Bands) -> None:
         self._grid, self._played = grid, played
@@ -51,18 +59,18 @@ class Judge:
         levels = self._thirds.means(np.mean(np.abs(self._transfers) ** 2, axis=(0, 1)))
         self._limits = self._thirds.gain_limits(levels, played)
 
-    def finish(self, spectra: ComplexArray, reference: int, level: float) -> FloatArray:
+    def finish(self, spectra: ComplexArray, aim: Aim) -> FloatArray:
         """Turn (bins, L) spectra into (L, J) filters, equalized and under the gain ceiling."""
-        wanted = self._thirds.means(_power(self._transfers[:, reference] * level))
+        wanted = self._thirds.means(_power(self._transfers[:, aim.reference] * aim.level))
         heard = _power(self._at_points(spectra.T))
         spectra = equalized(spectra, heard, wanted, self._limits, self._thirds)
         filters = scipy.fft.irfft(spectra.T, self._grid.size)[:, : self._grid.filter_length]
         return under_ceiling(filters.astype(float) * (self._gains != 0)[:, None])
 
-    def verdict(self, filters: FloatArray, reference: int, level: float) -> Verdict:
+    def verdict(self, filters: FloatArray, aim: Aim) -> Verdict:
         grid = self._grid
         spectra = self._at_points(scipy.fft.rfft(filters.astype(np.float32), grid.size))
-        alone = self._transfers[:, reference] * grid.delayed(grid.frequencies) * level
+        alone = self._transfers[:, aim.reference] * grid.delayed(grid.frequencies) * aim.level
         sound, plain = (np.abs(scipy.fft.irfft(each, grid.size)) for each in (spectra, alone))
         peaks, own_peaks = sound.argmax(axis=1), plain.argmax(axis=1)
         early, own_early = (

@@ -22,6 +22,8 @@ _FEWEST_PASSES = 4
 # In the bass, which ends between these Hz, a sharpening goes only this share of the way. The
 # greatest contrast lies in the room's modes there, and driving them alone would boom.
 _BASS_HZ, _BASS_SHARPENING = (200.0, 700.0), 0.45
+# The statistics are trusted to move the level by this factor (3.5 dB) from that at the points.
+_MOST_TRIM = 1.5
 # All passes but the last may leave this many times the error.
 _ROUGHNESS = 4
 # Share of the gain limit that a restrained band aims at, so that one rise is mostly enough.
@@ -140,6 +142,17 @@ class LowBand:
             if turn < passes - 1:
                 self._restrain(solutions)
         return solutions
+
+    def trim(self, filters: ComplexArray, programme: int) -> FloatArray:
+        """(bins,) amplitudes at the points that would leave the ears as loud as the target.
+
+        Filters gather the sound on the points around 1.5 kHz, and between them an octave lower.
+        """
+        thirds, drives = self._thirds, (filters * self._gains, self._targets[programme])
+        heard, wanted = (thirds.means(self._heard(drive)) for drive in drives)
+        ears, target = (thirds.means(powers(self._problem.bright.low, drive)) for drive in drives)
+        ratios = np.sqrt(heard / wanted * target / ears)
+        return thirds.curve(np.clip(ratios, 1 / _MOST_TRIM, _MOST_TRIM))
 
     def _restrain(self, solutions: list[ComplexArray]) -> None:
         """Regularize more in the bands where the filters boost too much."""

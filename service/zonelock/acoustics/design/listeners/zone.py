@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
-from zonelock.acoustics.design.listeners.bounds import Judge, Verdict, under_ceiling
+from zonelock.acoustics.design.listeners.bounds import Aim, Judge, Verdict, under_ceiling
 from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.solver import HighBand, LowBand, Problem, Target
 from zonelock.acoustics.design.toeplitz import Checkpoint
@@ -50,7 +50,7 @@ _STAND_IN_SHARE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class ZoneFilters:
-    """(P, L, J) filters.
+    """(P, L, J) filters, and what each programme aims at.
 
     Attributes:
         mu: the largest weight of the dark zone that kept the bounds.
@@ -59,6 +59,7 @@ class ZoneFilters:
     """
 
     filters: FloatArray
+    aims: list[Aim]
     mu: float
     level: float
     excess: float
@@ -98,33 +99,29 @@ class ZoneDesigner:
         )
         for step in ladder if mu > 0 else ():
             weight = min(mu, step.most_mu)
-            band = LowBand(problem, targets, weight, self._checkpoint)
             sharpenings = min(step.sharpenings, most_sharpenings)
+            band = LowBand(problem, targets, weight, self._checkpoint)
             lows = band.solve(step.lead, sharpenings)
+            aims = [self._aim(references[i], band.trim(low, i)) for i, low in enumerate(lows)]
             del band
             high = HighBand(problem, weight) if grid.is_split else None
             found = [
-                self._joined(low, high, target, reference, sharpenings)
-                for low, target, reference in zip(lows, targets, references, strict=True)
+                self._joined(low, high, target, aim, sharpenings)
+                for low, target, aim in zip(lows, targets, aims, strict=True)
             ]
             filters = np.stack([programme for programme, _ in found])
             if np.isfinite(filters).all():
                 excess = max(verdict.excess for _, verdict in found)
-                yield ZoneFilters(filters, weight, self._level, excess)
+                yield ZoneFilters(filters, aims, weight, self._level, excess)
         alone = [self._alone(reference) for reference in references]
-        verdicts = map(self._verdict, alone, references)
-        yield ZoneFilters(np.stack(alone), 0, self._level, max(each.excess for each in verdicts))
+        aims = [self._aim(reference, np.ones(1)) for reference in references]
+        excess = max(verdict.excess for verdict in map(self._judge.verdict, alone, aims))
+        yield ZoneFilters(np.stack(alone), aims, 0, self._level, excess)
 
     def _joined(
-        self,
-        low: ComplexArray,
-        high: HighBand | None,
-        target: Target,
-        reference: int,
-        sharpenings: int,
+        self, low: ComplexArray, high: HighBand | None, target: Target, aim: Aim, sharpenings: int
     ) -> tuple[FloatArray, Verdict]:
-        grid = self._problem.grid
-        share = grid.low_share().astype(np.float32)[:, None]
+        share = self._problem.grid.low_share().astype(np.float32)[:, None]
         for direct_share in _DIRECT_SHARES:
             self._checkpoint()
             spectra = low
@@ -132,14 +129,16 @@ class ZoneDesigner:
                 direct_from = direct_share * self._problem.played.edges[-1]
                 spectra = high.solve(target, direct_from, sharpenings) * (1 - share)
                 spectra[: len(low)] += low * share[: len(low)]
-            filters = self._judge.finish(spectra, reference, self._level)
-            verdict = self._verdict(filters, reference)
+            filters = self._judge.finish(spectra, aim)
+            verdict = self._judge.verdict(filters, aim)
             if not high or verdict.clearance_db >= _CLEARANCE_DB:
                 break
         return filters, verdict
 
-    def _verdict(self, filters: FloatArray, reference: int) -> Verdict:
-        return self._judge.verdict(filters, reference, self._level)
+    def _aim(self, reference: int, low_trim: FloatArray) -> Aim:
+        share = self._problem.grid.low_share()
+        trim = np.pad(low_trim, (0, len(share) - len(low_trim)), "edge") ** share
+        return Aim(reference, (self._level * trim).astype(np.float32))
 
     def _target(self, reference: int) -> Target:
         factors, speaker = np.zeros(len(self._arrivals)), self._stand_in(reference)
