@@ -20,7 +20,7 @@ from zonelock.lab.ordinary import OrdinaryScene
 # Places on the map. Its time grows with them; with fewer, a lounge's seat is under two wide.
 _PLACES = 1400
 # Share of the reverberation time that is simulated. The time grows as its cube; what is left out
-# moves a lounge's map by under 1 dB.
+# moves the map of a lounge by 1.5 dB at most, in the quiet seat, and by 3.5 dB at 0.45.
 _HEARD_DECAY = 0.55
 # More gain little, as they wait for the interpreter, and each holds a row's spectra.
 _THREADS = 2
