@@ -76,7 +76,7 @@ def demo(flags: argparse.Namespace) -> None:
     if not flags.live:
         flags.out.mkdir(parents=True, exist_ok=True)
     say(f"{scenario.title}.")
-    say(f"It plays {' and '.join(track.label for track in tracks)}.")
+    say(f"It plays {'; '.join(track.label for track in tracks)}.")
     say("The microphone has unknown latency, gain and clock drift, and noise 30 dB down.")
     with temporary_service(flags.port) as service:
         if flags.live:

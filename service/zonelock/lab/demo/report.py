@@ -33,6 +33,8 @@ def report(recording: Recording, folder: Path) -> Iterator[str]:
 def summary(recording: Recording, contrasts: scores.Contrasts) -> Iterator[str]:
     tracks = recording.tracks
     yield ""
+    if (predicted := recording.state["listener_contrast_db"]) is not None:
+        yield f"The service predicts {predicted:.1f} dB for listeners to {tracks[0].label}."
     if recording.scenario.scene:
         yield "At ears that the design never saw:"
     else:
@@ -63,11 +65,6 @@ def listeners_table(recording: Recording) -> Iterator[str]:
                 f"  {name:<22}{each.contrast_db:8.1f}{each.level_db:z8.1f}{each.colour_db:8.1f}"
                 f"{each.pre_echo_db:10.1f}{each.gain_db:z8.1f}{each.delay_ms:10.1f}"
             )
-    if (predicted := recording.state["listener_contrast_db"]) is not None:
-        yield (
-            f"From the measured points alone, the service predicted {predicted:.1f} dB of contrast "
-            f"for {recording.tracks[0].label}."
-        )
     yield ""
 
 

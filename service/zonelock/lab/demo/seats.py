@@ -48,7 +48,7 @@ def write_seats(recording: Recording, scene: OrdinaryScene, folder: Path) -> lis
 
 
 def head(scene: OrdinaryScene, seat: Seat) -> tuple[Point, ...]:
-    """The left and right ears of a listener in the middle of a seat, who faces the loudspeakers."""
-    x, y, _ = np.mean(scene.speakers, axis=0) - seat.centre
-    left = _HALF_HEAD * np.array([-y, x, 0]) / np.hypot(x, y)
-    return tuple((x, y, z) for x, y, z in (seat.centre + np.array([left, -left])).tolist())
+    """Two ears in the middle of a seat. The first two seats' listeners sit side by side."""
+    across = np.subtract(scene.seats[1].centre, scene.seats[0].centre)
+    across *= _HALF_HEAD / np.linalg.norm(across)
+    return tuple((x, y, z) for x, y, z in (seat.centre + np.array([across, -across])).tolist())

@@ -1,6 +1,5 @@
 """Plays a scenario through the real service and the real daemon."""
 
-import itertools
 import queue
 import tempfile
 import threading
@@ -147,9 +146,19 @@ def run_live(
     # An ordinary room has a narrower range, and its filters take longer to design.
     speeds = np.repeat(rise + rise[-2:0:-1], 2 if scenario.scene else 1).tolist()
     levels = _set_up(scenario, settings, tracks, service)
-    with _playing(scenario, speeds, tracks, service, levels, lambda _: None, 1) as answers:
-        for frame, estimate in zip(itertools.count(), answers):
-            on_frame((frame + 1) / FRAMES_PER_SECOND, speeds[frame % len(speeds)], estimate)
+    played = reported = 0
+
+    def count(block: tuple[FloatArray, FloatArray]) -> None:
+        nonlocal played
+        played += block[0].shape[1]
+
+    with _playing(scenario, speeds, tracks, service, levels, count, 1) as answers:
+        for estimate in answers:
+            # Counting estimates would lose the time, as frames are dropped and streams restart.
+            while reported < played // scenario.frame_length:
+                speed = speeds[reported % len(speeds)]
+                reported += 1
+                on_frame(reported / FRAMES_PER_SECOND, speed, estimate)
 
 
 @dataclass(frozen=True)
