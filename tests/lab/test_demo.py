@@ -17,6 +17,7 @@ from zonelock.api import read_room
 from zonelock.errors import InputError
 from zonelock.lab.demo import field, scenarios, scores, seats, session
 from zonelock.lab.demo.playlist import choose_tracks
+from zonelock.lab.demo.recording import through_filters
 from zonelock.lab.demo.report import listeners_table
 from zonelock.lab.ordinary import LOUNGE, RING
 from zonelock.lab.synthesis import synthesise
@@ -75,7 +76,7 @@ def test_the_filters_that_are_scored_are_those_that_played(warmed):
     for frame in steady[0], steady[-1]:
         end = (frame + 1) * 1000
         part = slice(end - LOOK_AHEAD)
-        expected = session.through_filters(warmed.tracks, warmed.filters[frame], part)[:, -1000:]
+        expected = through_filters(warmed.tracks, warmed.filters[frame], part)[:, -1000:]
         assert error_db(warmed.outputs[:, end - 1000 : end], warmed.volume * expected) < -60
 
 

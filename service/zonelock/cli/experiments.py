@@ -7,6 +7,7 @@ import signal
 from pathlib import Path
 
 from zonelock.cli.flags import Commands, add_command, add_room_flags, options_from, say
+from zonelock.errors import InputError
 from zonelock.rooms.formats.layout import Layout
 from zonelock.rooms.formats.reader import read_room
 from zonelock.rooms.settings import Settings
@@ -74,7 +75,7 @@ def demo(flags: argparse.Namespace) -> None:
     settings = scenario.settings(asked)
     tracks = choose_tracks(scenario, settings, flags.input)
     if not flags.live:
-        flags.out.mkdir(parents=True, exist_ok=True)
+        _make_folder(flags.out)
     say(f"{scenario.title}.")
     say(f"It plays {'; '.join(track.label for track in tracks)}.")
     say("The microphone has unknown latency, gain and clock drift, and noise 30 dB down.")
@@ -111,7 +112,7 @@ def reproduce(flags: argparse.Namespace) -> None:
         if flags.talker
         else programmes.babble(length, rate)
     )
-    flags.out.mkdir(parents=True, exist_ok=True)
+    _make_folder(flags.out)
     shared = study.Study(size, inputs, flags.out, say)
     say("1 of 3: tracking with one loudspeaker")
     tracking.run(shared)
@@ -128,3 +129,12 @@ def benchmark(flags: argparse.Namespace) -> None:
 
     for line in report(flags.only, quick=flags.quick, eigenproblem=flags.eigenproblem):
         say(line)
+
+
+def _make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"--out is {path}, which cannot be made a folder ({error.strerror}); choose another"
+        ) from error

@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.bands import Bands
-from zonelock.lab.demo.session import Recording
+from zonelock.lab.demo.recording import Recording
 from zonelock.lab.images import Point
 from zonelock.lab.ordinary import OrdinaryScene
 

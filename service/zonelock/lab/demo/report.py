@@ -8,9 +8,9 @@ import numpy as np
 from zonelock.acoustics.air import air_temperature
 from zonelock.lab.demo import scores
 from zonelock.lab.demo.field import draw_field
+from zonelock.lab.demo.recording import Recording
 from zonelock.lab.demo.scenarios import FRAMES_PER_SECOND
 from zonelock.lab.demo.seats import write_seats
-from zonelock.lab.demo.session import Recording
 from zonelock.lab.plots import Line, Panel, save_plot
 
 _COLUMNS = 3

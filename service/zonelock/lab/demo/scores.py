@@ -7,7 +7,7 @@ import numpy as np
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.bands import Bands
 from zonelock.acoustics.design.heard import Heard, hear
-from zonelock.lab.demo.session import Recording, through_filters
+from zonelock.lab.demo.recording import Recording, through_filters
 from zonelock.lab.listening import listen
 from zonelock.rooms.responses import RoomResponses
 

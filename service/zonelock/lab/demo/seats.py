@@ -7,8 +7,8 @@ import soundfile
 
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.metrics import pressure
+from zonelock.lab.demo.recording import Recording, through_filters
 from zonelock.lab.demo.scenarios import RECORDED_SECONDS
-from zonelock.lab.demo.session import Recording, through_filters
 from zonelock.lab.images import Point
 from zonelock.lab.ordinary import OrdinaryScene, Seat
 

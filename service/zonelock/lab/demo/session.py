@@ -16,10 +16,10 @@ from zonelock.acoustics.arrays import FloatArray
 from zonelock.errors import ZonelockError
 from zonelock.lab.capture import Capture, Hardware
 from zonelock.lab.demo.playlist import Track
+from zonelock.lab.demo.recording import Recording, through_filters
 from zonelock.lab.demo.scenarios import FRAMES_PER_SECOND, Scenario
 from zonelock.lab.device import SimulatedDevice
 from zonelock.lab.service import LocalService
-from zonelock.lab.trials import filtered
 from zonelock.rooms.settings import Settings
 from zonelock_client.daemon import Daemon
 from zonelock_client.dsp.inputs import Input
@@ -46,45 +46,6 @@ _LIVE_STEP = 0.05
 
 # Gets the time in seconds, the true speed and the estimate.
 OnFrame = Callable[[float, float, protocol.Estimate], None]
-
-
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """What a run leaves.
-
-    Attributes:
-        estimates: one for each frame.
-        filters: the (P, L, J) that the daemon held as each frame began.
-        outputs: the (L, n) that it gave the loudspeakers, late by its limiter's look-ahead.
-        volume: the factor that it applied to every programme.
-        state: the room's, at the end.
-    """
-
-    scenario: Scenario
-    tracks: Sequence[Track]
-    estimates: list[protocol.Estimate]
-    filters: list[FloatArray]
-    outputs: FloatArray
-    volume: float
-    state: dict[str, Any]
-
-    @property
-    def reference_speakers(self) -> list[int]:
-        return [each["reference_speaker"] for each in self.state["settings"]["programmes"]]
-
-    @property
-    def alternatives(self) -> dict[str, FloatArray]:
-        """The (P, L, J) filters that could be playing at the end."""
-        alone = np.zeros_like(self.filters[0])
-        delay = self.state["settings"]["modelling_delay"]
-        alone[range(len(alone)), self.reference_speakers, delay] = 1
-        return {"no zones": alone, "fixed": self.filters[0], "corrected": self.filters[-1]}
-
-
-def through_filters(tracks: Sequence[Track], filters: FloatArray, part: slice) -> FloatArray:
-    """Return the (L, n) loudspeaker signals for a part of the tracks, through (P, L, J) filters."""
-    pairs = zip(tracks, filters, strict=True)
-    return np.asarray(sum(filtered(track.samples[part], own) for track, own in pairs))
 
 
 def run(
@@ -155,7 +116,9 @@ def run_live(
     with _playing(scenario, speeds, tracks, service, levels, count, 1) as answers:
         for estimate in answers:
             # Counting estimates would lose the time, as frames are dropped and streams restart.
-            while reported < played // scenario.frame_length:
+            now = played // scenario.frame_length
+            reported = max(reported, now - _FRAMES_AHEAD)  # it says nothing of older frames
+            while reported < now:
                 speed = speeds[reported % len(speeds)]
                 reported += 1
                 on_frame(reported / FRAMES_PER_SECOND, speed, estimate)
