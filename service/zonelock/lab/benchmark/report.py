@@ -9,6 +9,7 @@ import numpy as np
 
 from zonelock.lab import scenes
 from zonelock.lab.benchmark import stages
+from zonelock.lab.benchmark.designs import designs, listeners
 from zonelock.lab.benchmark.frames import frames
 from zonelock.lab.benchmark.host import daemon_load
 from zonelock.lab.benchmark.rooms import rooms
@@ -25,6 +26,8 @@ def report(parts: Iterable[str], *, quick: bool, eigenproblem: bool) -> Iterator
     small_lounge = replace(LOUNGE, speakers=LOUNGE.speakers[::5], sample_rate=8000, seconds=0.06)
     load = (small_lounge, (2,), 2) if quick else (LOUNGE, (24, 48), _PLAYING_SECONDS)
     sections = {
+        "listeners": lambda: listeners(quick),
+        "designs": lambda: designs(quick),
         "frames": lambda: frames(quick),
         "rooms": lambda: rooms(*load),
         "client": lambda: daemon_load(quick),

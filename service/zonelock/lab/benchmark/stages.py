@@ -1,22 +1,19 @@
 """The service's computations. Ours run on one core, as in the service; direct ones on all."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 
 import numpy as np
-import scipy.linalg
-from threadpoolctl import threadpool_limits
 
-from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.toeplitz import correlate
 from zonelock.acoustics.stretch import stretch
 from zonelock.control.designer import Designer
 from zonelock.control.estimators import speed_model
-from zonelock.control.loop import ControlLoop
+from zonelock.control.loop import ControlLoop, Standing
 from zonelock.control.playback import Shape
 from zonelock.lab import direct, scenes
 from zonelock.lab.benchmark.streams import drifting_frames
-from zonelock.lab.benchmark.timing import Cost, duration, measure, table
+from zonelock.lab.benchmark.timing import Cost, cholesky_cost, duration, measure, on_one_core, table
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
 
@@ -34,11 +31,6 @@ def growth(scene: scenes.Scene, settings: Settings) -> Iterable[str]:
     return table(header, _growth_rows(scene, settings))
 
 
-def _ours(work: Callable[[int], object], repeats: int) -> Cost:
-    with threadpool_limits(1):
-        return measure(work, repeats)
-
-
 def _row(name: str, ours: Cost, theirs: Cost | None) -> list[str]:
     if theirs is None:
         return [name, *ours.cells(), "", "", ""]
@@ -50,7 +42,7 @@ def _update_cost(room: RoomResponses, settings: Settings, repeats: int) -> Cost:
     designer = Designer(room, settings)
     if settings.rank:
         designer.design(_REFERENCE + 0.5)
-    return _ours(lambda turn: designer.design(_REFERENCE + 1 + turn / 2), repeats)
+    return on_one_core(lambda turn: designer.design(_REFERENCE + 1 + turn / 2), repeats)
 
 
 def _frame_cost(scene: scenes.Scene, settings: Settings) -> Cost:
@@ -58,14 +50,13 @@ def _frame_cost(scene: scenes.Scene, settings: Settings) -> Cost:
     room = scenes.simulate_room(scene, _REFERENCE)
     filters = Designer(room, settings).design(_REFERENCE).coefficients
     frames = drifting_frames(scene, filters, _FRAMES + 8, is_ideal=settings.estimator != "robust")
-    model, loop = (
-        speed_model(room, settings),
-        ControlLoop(Shape(room.speakers, 1, room.sample_rate // 4)),
-    )
-    loop.playback.offer(filters)
+    shape = Shape(room.speakers, 1, room.sample_rate // 4)
+    loop = ControlLoop(shape, speed_model(room, settings), _REFERENCE)
+    loop.offer(filters)
+    standing = Standing(filter_speed=_REFERENCE, threshold=settings.threshold)
     for frame in frames[:7]:
-        loop.process(frame, model, _REFERENCE)
-    return _ours(lambda turn: loop.process(frames[7 + turn], model, _REFERENCE), _FRAMES)
+        loop.step(frame, standing)
+    return on_one_core(lambda turn: loop.step(frames[7 + turn], standing), _FRAMES)
 
 
 def _stage_rows(scene: scenes.Scene, settings: Settings, eigenproblem: bool) -> Iterator[list[str]]:
@@ -74,19 +65,19 @@ def _stage_rows(scene: scenes.Scene, settings: Settings, eigenproblem: bool) -> 
     zones, size = np.concatenate([bright, dark]), room.speakers * taps
     yield _row(
         "SICER, both zones",
-        _ours(lambda _: stretch(zones, 1.03), 9),
+        on_one_core(lambda _: stretch(zones, 1.03), 9),
         measure(lambda _: direct.stretch(zones, 1.03), 3),
     )
     one = measure(lambda _: direct.covariance(zones[:1], taps), 1)
     yield _row(
         f"covariances (direct: one microphone × {len(zones)})",
-        _ours(lambda _: (correlate(bright, taps), correlate(dark, taps)), 9),
+        on_one_core(lambda _: (correlate(bright, taps), correlate(dark, taps)), 9),
         replace(one, seconds=one.seconds * len(zones)),
     )
     yield _row(
         f"full-rank update (direct: only a {size} × {size} Cholesky)",
         _update_cost(room, settings, 9),
-        _cholesky_cost(size),
+        cholesky_cost(size),
     )
     parameters = asdict(settings.vast_parameters(room))
     dense = measure(lambda _: direct.vast(bright, dark, **parameters), 1) if eigenproblem else None
@@ -107,11 +98,6 @@ def _stage_rows(scene: scenes.Scene, settings: Settings, eigenproblem: bool) -> 
     for estimator in ("grid", "adaptive", "robust"):
         cost = _frame_cost(scene, settings.changed({"estimator": estimator}))
         yield _row(f"a frame, {estimator} (direct: the full grid)", cost, search)
-
-
-def _cholesky_cost(size: int) -> Cost:
-    matrix: FloatArray = scipy.linalg.toeplitz(1 / np.arange(1.0, size + 1)).T
-    return measure(lambda _: scipy.linalg.cholesky(matrix, lower=True, check_finite=False), 3)
 
 
 def _growth_rows(scene: scenes.Scene, settings: Settings) -> Iterator[list[str]]:

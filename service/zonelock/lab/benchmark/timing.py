@@ -7,6 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import scipy.linalg
+from threadpoolctl import threadpool_limits
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -26,6 +30,18 @@ def measure(work: Callable[[int], object], repeats: int) -> Cost:
     finally:
         tracemalloc.stop()
     return Cost(statistics.median(timings(work, range(1, repeats + 1))), peak / 1e6)
+
+
+def on_one_core(work: Callable[[int], object], repeats: int) -> Cost:
+    """`measure`, as the service would run the work."""
+    with threadpool_limits(1):
+        return measure(work, repeats)
+
+
+def cholesky_cost(size: int) -> Cost:
+    """Of the least that a dense design must do, on all cores."""
+    matrix = scipy.linalg.toeplitz(1 / np.arange(1.0, size + 1)).T
+    return measure(lambda _: scipy.linalg.cholesky(matrix, lower=True, check_finite=False), 3)
 
 
 def timings(work: Callable[[int], object], turns: Iterable[int]) -> list[float]:
