@@ -97,6 +97,20 @@ def test_a_token_a_phone_and_the_keyboard(start_service, visit):
     page.close()
 
 
+def test_a_slow_upload_shows_its_progress_and_can_be_stopped(api, service, visit):
+    page = visit(service)
+    expect(page.get_by_text("No rooms yet")).to_be_visible()
+    network = page.context.new_cdp_session(page)
+    network.send("Network.enable")
+    slow = {"offline": False, "latency": 0, "downloadThroughput": -1, "uploadThroughput": 50_000}
+    network.send("Network.emulateNetworkConditions", slow)
+    upload(page, "room", bytes(4_000_000))
+    expect(page.locator("#upload-progress")).to_have_attribute("value", re.compile(r"0\.\d+"))
+    press(page, "Stop")
+    expect(page.locator("#upload output")).to_have_text("The upload was stopped.")
+    assert api.get("/v1/rooms").json() == []
+
+
 def test_a_hung_service_shows_within_five_seconds(api, service, visit):
     api.upload()
     with api.stream():

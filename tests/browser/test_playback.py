@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.browser.steps import apply, cells, expect, open_tab, press
+from tests.browser.steps import apply, cells, decibels, expect, open_tab, press
+from tests.faults import play_until_named
 from tests.harness import wait_until
 
 pytestmark = pytest.mark.browser
@@ -41,6 +42,30 @@ def test_volume_mute_bypass_and_meters(api, service, visit):
     press(page, "Bring the zones back")
     expect(page.locator("#bypassed")).to_be_hidden()
     assert api.state()["controls"] == wanted | {"bypass": False}
+
+
+def test_measured_gains_are_applied_when_asked(api, service, visit):
+    api.upload(mu=10)
+    page = visit(service, "#room/loudspeakers")
+    expect(cells(page, "#speakers", "1").first).to_have_text("Not known yet")
+    expect(page.locator("#faults")).to_be_hidden()
+    state = play_until_named(api, gains=[1, 0, 1, 1])
+    expect(cells(page, "#speakers", "1").first).to_have_text("Silent")
+    expect(page.locator("#warnings")).to_contain_text("loudspeaker 1 is silent")
+    faulty = decibels(state["listener_contrast_db"] - state["fault_cost_db"])
+    expect(page.locator("#listener-contrast")).to_have_text(faulty)
+
+    press(page, "Leave out loudspeaker 3")
+    expect(page.locator("#preview-state")).to_contain_text("leaving the faults aside")
+    press(page, "Cancel")
+    press(page, "Apply the measured gains…")
+    expect(page.locator("#preview-state")).to_contain_text("Listeners gain")
+    expect(cells(page, "#preview", "Contrast for listeners").first).to_have_text(faulty)
+    assert "speaker_gains" not in api.state()["named_settings"]
+    apply(page)
+    assert api.state()["settings"]["speaker_gains"] == [1, 0, 1, 1]
+    expect(page.locator("#faults")).to_be_hidden()
+    expect(cells(page, "#speakers", "1").first).to_have_text("Left out")
 
 
 def test_a_loudspeaker_is_left_out_and_put_back(api, service, visit):

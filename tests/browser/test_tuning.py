@@ -109,6 +109,14 @@ def test_a_large_rise_in_gain_is_asked_about_again(api, service, visit):
     expect(page.locator("#settings [name=regularization]")).to_have_value("0.1")
     expect(page.locator("#settings [name=mu]")).to_have_value("3")
 
+    press(page, "Design for listeners, and leave the tuning to zonelock")
+    with page.expect_request("**/preview") as asked:
+        page.keyboard.press("Enter")
+    assert asked.value.post_data_json == {"optimize_for": "listeners", "regularization": None}
+    expect(cells(page, "#preview", "Design for")).to_have_text(["The measured points", "Listeners"])
+    press(page, "Cancel")
+    assert api.state()["named_settings"] == {"regularization": 0.1}
+
 
 def test_programmes_for_zones_whose_names_are_markup(api, service, visit):
     arrays, desk = small_arrays(), "<b>desk"
@@ -123,7 +131,7 @@ def test_programmes_for_zones_whose_names_are_markup(api, service, visit):
     apply(page)
     state = api.settled()
     assert state["named_settings"]["programmes"] == [
-        {"zone": "sofa", "reference_speaker": None},
+        {"zone": "sofa"},
         {"zone": desk, "reference_speaker": 3},
     ]
 

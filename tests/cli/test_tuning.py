@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from tests.data import ROOT
+from tests.faults import play_until_named
 from tests.harness import small_arrays, small_npz
 from zonelock.cli.wording import describe, plain
 
@@ -123,6 +124,19 @@ def test_controls(run, api):
         printed = run("controls room --unmute --no-bypass")
     assert f"microphones: {peak:.0f} dBFS" in printed
     assert api.state()["controls"] == wanted | {"muted": [False, False], "bypass": False}
+
+
+def test_a_faulty_loudspeaker_is_shown_and_allowed_for(run, api):
+    api.upload(mu=10)
+    state = play_until_named(api, gains=[1, 0, 1, 1])
+    faulty, printed = f"{state['listener_contrast_db'] - state['fault_cost_db']:.1f}", run("status")
+    assert "silent: 1" in printed
+    assert f"but {faulty} dB with the faulty loudspeakers" in printed
+    assert "with the faults" not in run("preview room --speaker-gains 1,1,0,1")
+    now, new = row(run("set room --measured-gains --yes"), "contrast for listeners")[::5]
+    assert now == faulty
+    assert float(new) > float(now)
+    assert "left out: 1" in run("status")
 
 
 def test_backup_delete_and_undelete(run, api, tmp_path):

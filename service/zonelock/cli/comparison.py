@@ -17,7 +17,9 @@ def compare(now: State, new: State) -> str:
         was, will_be = (value_text(named.get(name, "automatic")) for named in (before, after))
         if was != will_be:
             rows.append((name, was, will_be))
-    old, fresh = _figures(now), _figures(new)
+    # What faults would cost with other filters is not known, unless those allow for just them.
+    is_mended = now["measured_gains"] == new["settings"]["speaker_gains"]
+    old, fresh = _figures(now, now["fault_cost_db"] if is_mended else None), _figures(new, None)
     rows += [(label, old.get(label, "-"), fresh.get(label, "-")) for label in fresh | old]
     warnings = [f"warning: {plain(warning)}" for warning in new["warnings"]]
     if new["assessing"]:
@@ -35,11 +37,10 @@ def gain_risk(now: State, new: State) -> str | None:
     return None
 
 
-def _figures(state: State) -> dict[str, str]:
+def _figures(state: State, fault_cost_db: float | None) -> dict[str, str]:
     figures = {}
     if listeners := state["listeners"]:
-        # The prediction takes the loudspeakers to be as the settings say.
-        cost = max(state["fault_cost_db"] or 0, 0)
+        cost = max(fault_cost_db or 0, 0)
         with_faults = ", with the faults" if cost else ""
         figures["contrast for listeners"] = f"{listeners['contrast_db'] - cost:.1f} dB{with_faults}"
         figures["level"] = f"{listeners['level_db']:+.1f} dB"

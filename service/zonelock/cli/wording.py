@@ -93,6 +93,8 @@ def _listeners(state: State, in_detail: bool) -> Lines:
     if listeners := state.get("listeners"):
         figures = "contrast {contrast_db:.1f} dB, level {level_db:+.1f} dB, delay {delay_ms:.0f} ms"
         yield "listeners", figures.format(**listeners)
+        if (cost := state["fault_cost_db"] or 0) > 0:
+            yield "", f"but {listeners['contrast_db'] - cost:.1f} dB with the faulty loudspeakers"
         if in_detail:
             yield from _bands(listeners["frequencies"], listeners["band_contrast_db"])
     elif state.get("assessing"):

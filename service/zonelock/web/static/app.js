@@ -26,19 +26,23 @@ function viewFor({ view, name }) {
   return service.rooms.length ? view : "empty";
 }
 
+let shown = null;
+
 function show() {
   // The address always names what is shown, so the page never moves to another room by itself.
   if (place().view === "start" && service.rooms?.length) history.replaceState(null, "", roomAddress(service.rooms[0].name));
   const { name, tab } = place();
   const view = viewFor(place());
-  const wasLocked = !$("login").hidden;
+  const isNewPlace = view !== shown?.view || name !== shown.name;
+  shown = { view, name };
+  if (isNewPlace) scrollTo(0, 0);
   for (const id of Object.values(SECTIONS).flat()) $(id).hidden = !SECTIONS[view].includes(id);
   $("offline").hidden = !service.isStale;
   $("places").hidden = !service.rooms;
   document.body.classList.toggle("stale", service.isStale);
   document.title = [service.isStale && "No answer", view === "room" && name, "zonelock"].filter(Boolean).join(" · ");
 
-  if (view === "locked" && !wasLocked) $("login").elements.token.focus();
+  if (view === "locked" && isNewPlace) $("login").elements.token.focus();
   if (service.rooms) showNavigation(view, name);
   if (view === "overview") showOverview();
   if (view === "upload" || view === "empty") showUpload(name);

@@ -18,6 +18,7 @@ export function showHearing(state) {
   $("hearing").hidden = !zones.length;
   $("heard").hidden = !isKnown;
   $("no-hearing").hidden = isKnown;
+  $("hearing-faults").hidden = !state.measured_gains;
   $("hearing-choice").hidden = hearing.length < 2;
   setText($("no-hearing"), whyNoPrediction(state));
   if (!isKnown) return;
@@ -29,7 +30,7 @@ export function showHearing(state) {
   const line = (zone) => ({ label: zone, stroke: COLOURS[zones.indexOf(zone)], values: chosen.band_level_db[zone] });
   const own = { ...line(chosen.zone), dash: [4, 4], values: listeners.frequencies.map(() => 0) };
   hearingChart.show(listeners.frequencies, [own, ...others.map(line)]);
-  $("hearing-chart").ariaLabel = `The programme for ${chosen.zone}, as ${others.join(" and ")} hear it in each band`;
+  $("hearing-chart").ariaLabel = `Level in each band of the programme for ${chosen.zone}, in ${others.join(" and ")}`;
 
   const cell = (heard, zone) => (zone === heard.zone ? "its zone" : signed(heard.level_db[zone], 1, "dB"));
   const rows = hearing.map((heard, index) => [names[index], ...zones.map((zone) => cell(heard, zone))]);

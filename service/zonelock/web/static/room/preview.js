@@ -117,13 +117,20 @@ function progress({ now, next, isApplying }) {
   if (!isFinished(next)) return "Working out what listeners will hear… Nothing plays until you apply.";
   const [before, after] = [now, next].map(listenerContrast);
   if (before == null || after == null) return "Nothing plays until you apply.";
-  const faults = now.fault_cost_db > 0 ? ", against what they hear with the faults" : "";
+  const restored = ", against what they hear with the faults, which the other present figures leave out";
+  const faults = now.fault_cost_db > 0 ? restored : now.measured_gains ? ", leaving the faults aside" : "";
   return `Listeners ${after < before - 0.05 ? "lose" : "gain"} ${figure(Math.abs(after - before), 1, "dB")}${faults}. Nothing plays until you apply.`;
 }
 
+// What faults would cost with other filters is not known, unless those allow for just them.
+function comparable({ now, next }) {
+  const isMended = `${now.measured_gains}` === `${next?.settings.speaker_gains}`;
+  return isMended ? { now, next } : { now: { ...now, fault_cost_db: null }, next: next && { ...next, fault_cost_db: null } };
+}
+
 function draw() {
-  const { now, next } = trial;
-  setText($("preview-state"), progress(trial));
+  const { now, next } = comparable(trial);
+  setText($("preview-state"), progress({ ...trial, now, next }));
   $("preview-apply").ariaDisabled = !isKnown(next) || Boolean(trial.isApplying);
   $("preview-cancel").disabled = Boolean(trial.isApplying);
 

@@ -7,6 +7,7 @@ import { programmeChanges, showProgrammes } from "./programmes.js";
 import { about, settingNames } from "./vocabulary.js";
 
 const PLAIN = ["optimize_for", "mu", "filter_length", "modelling_delay", "threshold"];
+const TUNING = ["mu", "filter_length", "modelling_delay", "threshold", "rank", "regularization"];
 const WITH_PROGRAMMES = ["programmes", "reference_speaker"];
 
 const form = $("settings");
@@ -62,6 +63,8 @@ function changes() {
 
 function markEdits() {
   for (const input of unedited.keys()) input.closest("label").classList.toggle("edited", isEdited(input));
+  const isTuned = form.elements.optimize_for.value === "points" || TUNING.some((name) => form.elements[name].value);
+  $("untune").hidden = !isTuned || !room.zones.length;
   $("discard-edits").hidden = !Object.keys(changes()).length;
 }
 
@@ -74,6 +77,12 @@ onSubmit(form, "", async () => {
 });
 
 form.addEventListener("input", markEdits);
+$("untune").onclick = () => {
+  form.elements.optimize_for.value = "listeners";
+  for (const name of TUNING) form.elements[name].value = "";
+  markEdits();
+  form.querySelector("button.primary").focus();
+};
 $("discard-edits").onclick = () => {
   showSettings(room, true);
   tell(form.querySelector("output"), "");

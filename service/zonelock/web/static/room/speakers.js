@@ -5,7 +5,7 @@ import { signed } from "../format.js";
 import { previewAndApply } from "./preview.js";
 
 const STATES = {
-  ok: { tone: "good", text: "Sound" },
+  ok: { tone: "good", text: "OK" },
   changed: { tone: "bad", text: "Level changed" },
   silent: { tone: "bad", text: "Silent" },
   inverted: { tone: "bad", text: "Inverted" },

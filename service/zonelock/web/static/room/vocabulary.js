@@ -32,7 +32,7 @@ export function about(name) {
 
 function valueText(name, value) {
   const { unit, choices } = about(name);
-  if (value == null) return "automatic";
+  if (value == null) return choices?.[service.schemas.Settings.properties[name].default] ?? "automatic";
   if (name === "programmes") {
     return value.map(({ zone, reference_speaker: speaker }) => (speaker == null ? zone : `${zone} (like ${speaker})`)).join(", ");
   }
