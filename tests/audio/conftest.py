@@ -25,23 +25,27 @@ class JackRoom:
     The device `usbmic` has the last microphone again.
     """
 
-    def __init__(self):
-        self.true = {speed: SCENE.responses(POINTS, speed) for speed in (343, 348, 339)}
+    def __init__(self, true=None, line=None):
+        """`true` gives another room's (M, L, K) responses for each speed."""
+        self.true = true or {speed: SCENE.responses(POINTS, speed) for speed in (343, 348, 339)}
         self.speed = 343
         self.blocks, self.times = [], []
         self._capture = Capture(lambda _: self.true[self.speed], Hardware(latency=40, noise=2e-6))
-        self._line = programmes.white_noise(480_013)
+        self._line = programmes.white_noise(480_013) if line is None else line
         self._position = 0
         self.plug_in()
 
     def plug_in(self):
-        import jack
-
         # In synchronous mode the server waits for slow clients, so a busy machine loses nothing.
         command = f"jackd --no-realtime --sync -t 5000 -n {SERVER} -d dummy -r 48000 -p 4096"
         environment = os.environ | {"JACK_NO_AUDIO_RESERVATION": "1"}
         self._server = subprocess.Popen(command.split(), env=environment, stdout=subprocess.DEVNULL)
+        self.join()
 
+    def join(self):
+        import jack
+
+        microphones, loudspeakers, _ = self.true[343].shape
         jack.set_error_function(lambda _: None)  # it complains until the server is up
 
         def connect(name):
@@ -53,8 +57,8 @@ class JackRoom:
         room, usb = self._clients = [
             wait_until(lambda n=name: connect(n)) for name in ("room", "usbmic")
         ]
-        speakers = [room.inports.register(f"speaker_{index}") for index in range(4)]
-        captured = [room.outports.register(f"capture_{index}") for index in range(7)]
+        speakers = [room.inports.register(f"speaker_{index}") for index in range(loudspeakers)]
+        captured = [room.outports.register(f"capture_{index}") for index in range(microphones + 2)]
         usb_in, usb_out = usb.inports.register("air"), usb.outports.register("capture")
 
         @room.set_process_callback
@@ -75,12 +79,16 @@ class JackRoom:
 
         room.activate()
         usb.activate()
-        room.connect(captured[4], usb_in)
+        room.connect(captured[microphones - 1], usb_in)
 
-    def unplug(self):
+    def leave(self):
+        """The devices go, and the server stays."""
         for client in self._clients:
             client.deactivate()
             client.close()
+
+    def unplug(self):
+        self.leave()
         self._server.terminate()
         self._server.wait(30)
 

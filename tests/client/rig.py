@@ -102,16 +102,16 @@ class Stored:
 class Rig:
     """A daemon whose room's air, estimates and output the test can reach."""
 
-    def __init__(self, service, cache_dir, pace=3, line=None, **options):
+    def __init__(self, service, cache_dir, pace=3, line=None, air=None, rate=RATE, **options):
         self.speed, self.estimates, self.blocks = 343, [], []
         capture = Capture(
-            lambda _: simulate_observation(SMALL_SCENE, self.speed),
-            Hardware(latency=99.5, noise=1e-5),
+            lambda _: air(self.speed) if air else simulate_observation(SMALL_SCENE, self.speed),
+            Hardware(latency=options.pop("latency", 99.5), noise=1e-5),
         )
         self.device = SimulatedDevice(
             capture,
-            RATE,
-            block_size=500,
+            rate,
+            block_size=500 * rate // RATE,
             pace=pace,
             line=programmes.white_noise(99_991) if line is None else line,
             on_output=self.blocks.append,
