@@ -55,7 +55,8 @@ def test_measure_upload_play_warm_and_restart(room, client, start_service):
     stored = np.load(io.BytesIO(api.get("/v1/rooms/room/responses").content))
     measured = np.concatenate([stored[zone] for zone in ("bright", "dark", "observation")])
     assert measurement_error_db(measured, room.true[343], 16_000, 48_000) < -30
-    assert api.state()["warnings"] == []
+    # This array has two points a zone, which the design remarks on.
+    assert [said for said in api.state()["warnings"] if "too few points" not in said] == []
 
     daemon = client(f"run --device room --microphones 4 --input-channels 5,6 {where}")
     wait_until(room.is_loud, 60)

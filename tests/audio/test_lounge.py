@@ -15,9 +15,11 @@ pytestmark = pytest.mark.audio
 SCENE = replace(LOUNGE, sample_rate=48_000, ears_per_seat=6)
 PERIOD = 2**17
 FREQUENCIES = np.fft.rfftfreq(PERIOD, 1 / 48_000)
+EDGES = 100 * 2 ** ((np.arange(20) - 0.5) / 3)
+BAND = np.digitize(FREQUENCIES, EDGES)
 # Each programme is noise on frequencies of its own, so one recording tells them apart.
 OWNER = np.random.default_rng(0).integers(2, size=len(FREQUENCIES))
-BINS = [(index == OWNER) & (FREQUENCIES > 150) & (FREQUENCIES < 6000) for index in (0, 1)]
+BINS = [(index == OWNER) & (BAND > 0) & (len(EDGES) > BAND) for index in (0, 1)]
 HOST = """
 device = "room"
 microphones = [0]
@@ -51,13 +53,14 @@ def record(room):
 
 
 def levels_db(played, speed):
-    """[programme, zone], at ears that the design never saw."""
+    """[programme, zone], averaged over third octaves, at ears that the design never saw."""
     ears = SCENE.ears(speed)
     powers = [
         np.mean([np.abs((np.fft.rfft(ear, PERIOD) * played).sum(axis=0)) ** 2 for ear in zone], 0)
         for zone in (ears.bright, ears.dark)
     ]
-    return 10 * np.log10([[power[bins].sum() for power in powers] for bins in BINS])
+    bands = [[np.bincount(BAND[bins], power[bins])[1:] for power in powers] for bins in BINS]
+    return 10 * np.log10(bands).mean(axis=2)
 
 
 def contrasts_db(levels):

@@ -8,14 +8,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-import soundfile
 
 from tests.audio.conftest import SERVER
 from tests.audio.playing import cache_direct_filters
 from tests.harness import wait_until
 
 pytestmark = pytest.mark.audio
-NOWHERE = "--url http://127.0.0.1:{port} --room direct"
 LOCKED = """
 import ctypes, pathlib, sys, time
 import numpy as np
@@ -28,7 +26,8 @@ from zonelock_client.dsp.inputs import Input
 if sys.argv[1] == "numpy":
     native.load(pathlib.Path("absent"))
 room = RoomFormat(16000, 4, 1)
-stream = PortAudioDevice(device="room", mic_device="usbmic", lines=((5,),), block_size=4096).open(room)
+device = PortAudioDevice(device="room", mic_device="usbmic", lines=((5,),), block_size=4096)
+stream = device.open(room)
 filters = check_filters(room, 343, np.eye(4, 3000), 20)
 engine = Engine(filters, device_rate=48000, block_size=4096, inputs=[Input()], mix=Mix())
 stream.start(engine)
@@ -37,6 +36,21 @@ while engine.tap.ring.written < 16000:
 before = engine.tap.ring.written
 ctypes.PyDLL(None).usleep(1_500_000)
 print(engine.tap.ring.written - before, engine.tap.ring.read(before - 999, 999)[1].any())
+stream.close()
+"""
+THREE_SPEAKERS = """
+import threading
+import numpy as np
+from zonelock_client.devices.portaudio import PortAudioDevice
+from zonelock_client.dsp.filters import RoomFormat
+
+calls = threading.Semaphore(0)
+def play(block):
+    calls.release()
+    return np.outer([0.1, 0.2, 0.3], np.ones(block.mic.shape[1]))
+stream = PortAudioDevice(device="card").open(RoomFormat(48000, 3, 0))
+stream.start(play)
+calls.acquire(), calls.acquire()
 stream.close()
 """
 
@@ -58,7 +72,7 @@ def test_a_device_that_leaves_its_server_is_played_again_when_it_returns(
     room, client, service, tmp_path
 ):
     cache_direct_filters(tmp_path, programmes=1)
-    daemon = client(f"run --device room --input-channels 5 {NOWHERE.format(port=service.port)}")
+    daemon = client(f"run --device room --input-channels 5 --url {service.url} --room direct")
     wait_until(room.is_loud, 60)
     wait_until(lambda: "real-time priority" in daemon.log.read_text())
     policies = []
@@ -71,7 +85,7 @@ def test_a_device_that_leaves_its_server_is_played_again_when_it_returns(
     assert policies.count(os.SCHED_FIFO) == is_allowed
     assert ("LimitRTPRIO" in daemon.log.read_text()) != is_allowed
 
-    for pause in ("not found", ""):  # the second time, it is back before it is missed
+    for pause in ("has gone", ""):  # the second time, it is back before it is missed
         room.leave()
         wait_until(lambda pause=pause: pause in daemon.log.read_text())
         room.blocks.clear()
@@ -80,23 +94,15 @@ def test_a_device_that_leaves_its_server_is_played_again_when_it_returns(
     assert daemon.log.read_text().count("the JACK device 'room' has left") == 2
 
 
-def test_the_channel_after_an_odd_number_of_loudspeakers_is_silent(command, service, tmp_path):
-    cache_direct_filters(tmp_path, speakers=3, programmes=3)
-    soundfile.write(tmp_path / "t.wav", np.tile([0.1, 0.2, 0.3], (4800, 1)), 48_000)
-    tables = (f'[[programmes]]\ninput = "t.wav"\nchannel = {index}\n' for index in range(3))
-    (tmp_path / "host.toml").write_text("".join(tables))
+def test_the_channel_after_an_odd_number_of_loudspeakers_is_silent(command, tmp_path):
+    """Left out of the stream, a card's next channel would get a copy of the last from PortAudio."""
     recorder = f'type file; slave.pcm {{ type null }}; file "{tmp_path}/out.raw"'
-    # `multi` has exactly the channels that are bound, as a card has.
-    bindings = " ".join(f"bindings.{n} {{ slave a; channel {n} }}" for n in range(4))
-    card = f"type multi; slaves.a {{ pcm {{ {recorder} }}; channels 4 }} {bindings}"
-    (tmp_path / ".asoundrc").write_text(f"pcm.card {{ {card} }}")
-    arguments = f"run --config host.toml --device card --cache-dir . {NOWHERE}"
+    (tmp_path / ".asoundrc").write_text(f"pcm.card {{ {recorder} }}")
     subprocess.run(
-        [command, *arguments.format(port=service.port).split()],
-        cwd=tmp_path,
+        [Path(command).with_name("python"), "-c", THREE_SPEAKERS],
         env=os.environ | {"HOME": str(tmp_path), "JACK_NO_START_SERVER": "1"},
         check=True,
         timeout=60,
     )
     recorded = np.fromfile(tmp_path / "out.raw", "<f4").reshape(-1, 4)
-    assert recorded.max(axis=0) == pytest.approx([0.1, 0.2, 0.3, 0], abs=1e-3)
+    assert recorded.max(axis=0) == pytest.approx([0.1, 0.2, 0.3, 0])

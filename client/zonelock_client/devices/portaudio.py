@@ -24,6 +24,8 @@ from zonelock_common.errors import DeviceError, SettingsError, StuckDriverError
 log = logging.getLogger(__name__)
 
 _STALL_SECONDS = 3.0
+# Enough to tell a device that keeps time from one that does not.
+_PACE_SECONDS = 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +107,7 @@ class PortAudioStream:
         self._port: Port | CompiledPort | None = None
         self._streams: list[Any] = []
         self._jack: JackWatch | None = None
-        self._raised_threads = {0}
+        self._started, self._raised_threads = 0.0, {0}
         self._last_calls: dict[int, tuple[int, float]] = {}
 
     def start(self, callback: Callback) -> None:
@@ -132,6 +134,7 @@ class PortAudioStream:
                     *side, patch.bridge.microphone_rate, patch.bridge.microphone_block, listen
                 )
             self._watch_jack()
+            self._started = time.monotonic()
             for stream in reversed(self._streams):
                 stream.start()
         except self._sounddevice.PortAudioError as error:
@@ -149,7 +152,7 @@ class PortAudioStream:
                 self._last_calls[index] = pulse[CALLS], now
             elif now - since > _STALL_SECONDS:
                 raise DeviceError("the audio device has stopped; is it unplugged?")
-            if pulse[THREAD] not in self._raised_threads:
+            if pulse[THREAD] not in self._raised_threads and self._keeps_time(now):
                 self._raised_threads.add(pulse[THREAD])
                 ask_for_real_time(pulse[THREAD])
         if self._jack and (lost := self._jack.lost_device()):
@@ -168,6 +171,12 @@ class PortAudioStream:
         closer.join(_STALL_SECONDS)
         if closer.is_alive():
             raise StuckDriverError("the audio device has gone, and its driver hangs")
+
+    def _keeps_time(self, now: float) -> bool:
+        """ALSA's `null` never waits, and at real-time priority it would shut out all else."""
+        played = int(self._patch.pulses[0, CALLS]) * self.block_size / self.sample_rate
+        running = now - self._started
+        return running > _PACE_SECONDS and played < 2 * running
 
     def _open(
         self, kind: str, device: Any, channels: Any, rate: int, block_size: int, callback: Any
