@@ -31,28 +31,18 @@ SMALL_RING = replace(
 )
 
 
-def play(scenario, settings, service, on_frame=lambda *_: None, pace=1):
+def play(scenario, settings, service, pace):
     settings = scenario.settings(settings)
     tracks = choose_tracks(scenario, settings)
-    return session.run(scenario, settings, tracks, service, on_frame, pace)
+    return session.run(scenario, settings, tracks, service, lambda *_: None, pace)
 
 
 @pytest.fixture(scope="module")
 def warmed(service):
     """Two programmes in a small room, whose air is 6 m/s faster after the first 2 s."""
     scenario = scenarios.ordinary(SMALL_RING, [343.0] * 8 + [349.0] * 40)
-
-    def has_followed():
-        state = service.client.request("GET", room_path(session.ROOM))
-        return abs(state["filter_speed"] - 349) < 0.3
-
-    def await_filters(seconds, speed, estimate):
-        # The room's time stands still meanwhile, so a busy machine gives the same recording.
-        if seconds == 5:
-            wait_until(has_followed, 25)
-
     try:
-        return play(scenario, Settings(), service, await_filters, pace=4)
+        return play(scenario, Settings(), service, pace=4)
     finally:
         service.client.request("DELETE", room_path(session.ROOM))
 

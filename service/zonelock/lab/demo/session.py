@@ -31,12 +31,15 @@ ROOM = "demo"
 _PATIENCE_SECONDS = 120
 # The longest wait at the end for the service's own prediction, which the report can do without.
 _PREDICTION_SECONDS = 5
-_POLL_SECONDS = 0.25
+_POLL_SECONDS = 0.1
 # Frames that may play unanswered before the room's time stands still. Fewer holds up an idle
 # machine too; with many more, a busy one drops frames.
 _FRAMES_AHEAD = 3
-# The longest that it stands still, in case no answer is coming.
+# The longest that it stands still for a design, in case none is coming, and for an answer.
+_DESIGN_SECONDS = 15
 _STALL_SECONDS = 30
+# m/s. An estimate this near the truth has found a step; well under the smallest, of 1 m/s.
+_FOUND = 0.3
 # Of the microphone's noise, over the programme that it hears.
 _NOISE_LEVEL = 10 ** (-30 / 20)
 # RMS of the busiest loudspeaker's signal, over full scale. It leaves the limiter nothing to do.
@@ -60,6 +63,7 @@ def run(
     speeds, length = scenario.speeds, scenario.frame_length
     blocks: list[tuple[FloatArray, FloatArray]] = []
     estimates: list[protocol.Estimate] = []
+    followed = speeds[0]
     credit = threading.Semaphore(_FRAMES_AHEAD)
 
     def on_block(block: tuple[FloatArray, FloatArray]) -> None:
@@ -77,6 +81,9 @@ def run(
                     frame = len(estimates)
                     on_frame((frame + 1) / FRAMES_PER_SECOND, speeds[frame], estimate)
                     estimates.append(estimate)
+                    if speeds[frame] != followed and abs(estimate.speed - speeds[frame]) < _FOUND:
+                        followed = speeds[frame]
+                        _await_filters(service, estimate.speed)
                     credit.release()
                 if len(estimates) == len(speeds):
                     break
@@ -151,6 +158,15 @@ def _set_up(
     volume = min(1.0, _OUTPUT_LEVEL / (float(outputs.std(axis=1).max()) or 1))
     heard = Capture(lambda _: scenario.observation_at(scenario.speeds[0]), Hardware()).hear(outputs)
     return _Levels(volume, volume * float(heard.std()))
+
+
+def _await_filters(service: LocalService, speed: float) -> None:
+    """The air warms far faster than any room's, and must not outrun a busy machine's designs."""
+
+    def has_them(state: Any) -> bool:
+        return bool(abs(state["filter_speed"] - speed) <= state["settings"]["threshold"] + _FOUND)
+
+    _state_once(service, has_them, _DESIGN_SECONDS)
 
 
 def _state_once(service: LocalService, is_done: Callable[[Any], bool], seconds: float) -> Any:
