@@ -171,6 +171,7 @@ def test_users_text_cannot_drive_the_terminal(run, api):
     assert "\x1b" not in run("upload", hostile, status=1)
 
 
+@pytest.mark.slow
 def test_the_guides_commands_run_in_order(run, api):
     api.upload("lounge")
     blocks = re.findall(r"(?ms)^```sh\n(.*?)^```", (ROOT / "docs/tuning.md").read_text("utf-8"))
