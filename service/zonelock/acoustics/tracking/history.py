@@ -7,6 +7,7 @@ from zonelock.acoustics.tracking.estimate import Observation
 
 # -120 dB of full scale, under the noise of any converter.
 _SILENT_PEAK = 1e-6
+# A microphone's scale is unknown, so only a signal that does not move at all counts as dead.
 _FLAT_RANGE = 1e-14
 
 
@@ -43,23 +44,37 @@ class History:
     """The newest loudspeaker samples.
 
     Attributes:
-        samples: (L, length), oldest first.
         trusted: how many of the newest are what really played.
     """
 
     def __init__(self, speakers: int, length: int) -> None:
-        self.samples = np.zeros((speakers, length), np.float32)
-        self.trusted = length
+        # With room to grow into, the past is moved only once in several frames.
+        self._buffer = np.zeros((speakers, 2 * length), np.float32)
+        self._length = self._end = self.trusted = length
+
+    @property
+    def samples(self) -> FloatArray:
+        """(L, length), oldest first; valid until the next `push`."""
+        return self._buffer[:, self._end - self._length : self._end]
 
     def push(self, observation: Observation) -> None:
         frame_length = observation.outputs.shape[1]
         if not observation.follows_previous:
             self.samples[:] = 0
             self.trusted = 0
-        shift_in(self.samples, observation.outputs)
+        self._append(observation.outputs[:, -self._length :])
         if observation.disturbed:
             self.trusted = 0
         elif observation.known_from:
             self.trusted = frame_length - observation.known_from
         else:
-            self.trusted = min(self.trusted + frame_length, self.samples.shape[1])
+            self.trusted = min(self.trusted + frame_length, self._length)
+
+    def _append(self, outputs: FloatArray) -> None:
+        count = outputs.shape[1]
+        if self._end + count > self._buffer.shape[1]:
+            for row, kept in zip(self._buffer, self.samples, strict=True):
+                row[: self._length] = kept
+            self._end = self._length
+        self._buffer[:, self._end : self._end + count] = outputs
+        self._end += count

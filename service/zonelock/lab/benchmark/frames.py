@@ -49,7 +49,7 @@ class _Stream:
 
 def frames(quick: bool) -> Iterator[str]:
     """Markdown tables of mean processor time, for rebuilding the outputs and estimating."""
-    lounge = replace(LOUNGE, speakers=LOUNGE.speakers[::8], seconds=0.04) if quick else LOUNGE
+    lounge = replace(LOUNGE, speakers=LOUNGE.speakers[::8], seconds=0.12) if quick else LOUNGE
     count = _FRAMES_TO_START + (2 if quick else 72)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -73,7 +73,8 @@ def _against_release(
     for rate in (16_000,) if quick else (16_000, 48_000):
         scene = replace(lounge, sample_rate=rate)
         for is_lost in (False, True):
-            stream = _record(scene, count, is_lost=is_lost)
+            # The release takes a third of a second for each frame of a lost room.
+            stream = _record(scene, min(count, 48) if is_lost else count, is_lost=is_lost)
             (seconds, tracking), *others = _race([(stream, each) for each in sources], folder)
             row = [f"{rate // 1000} kHz" + ", the microphone moved away" * is_lost]
             row += [f"{tracking:.0%}", duration(seconds)]

@@ -12,6 +12,7 @@ from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.tracking.estimate import Hold, Observation, Search
 from zonelock.acoustics.tracking.history import History, shift_in
 from zonelock.acoustics.tracking.robust.cells import Cells, power
+from zonelock.acoustics.tracking.robust.decimator import Decimator
 from zonelock.acoustics.tracking.robust.follower import Follower, Reading
 from zonelock.acoustics.tracking.robust.health import Speakers
 from zonelock.acoustics.tracking.robust.paths import LEAD, Paths
@@ -67,11 +68,10 @@ class Band:
     def __init__(self, model: BandModel, speakers: Speakers) -> None:
         self.model = model
         self._followers = [Follower(microphone, speakers) for microphone in model.microphones]
-        # Slow air lengthens the responses, and a fit reads a little beyond both ends.
-        reach = max(mic.delays[1] + 2 * mic.paths.length for mic in model.microphones) + 512
-        self._outputs = History(len(speakers.gains), model.cells.length + reach)
+        reach = max(mic.delays[1] + mic.size for mic in model.microphones)
+        self._outputs = History(len(speakers.gains), reach)
         self._mic = np.zeros((len(model.microphones), model.cells.length), np.float32)
-        self._resampler = self._new_resampler()
+        self._decimator = self._new_decimator()
         self._fresh = 0
         self._taper = np.hanning(model.cells.length).astype(np.float32)
 
@@ -82,7 +82,7 @@ class Band:
                 follower.interrupt()
         if not observation.follows_previous:
             self._mic[:] = 0
-            self._resampler = self._new_resampler()
+            self._decimator = self._new_decimator()
         for piece in _split(self._lower_rate(observation), self.model.hop):
             length = piece.mic.shape[1]
             self._outputs.push(piece)
@@ -118,16 +118,14 @@ class Band:
                 return (lock.delay - onset - flight * (1 / lock.ratio - 1)) * self.model.decimation
         return None
 
-    def _new_resampler(self) -> soxr.ResampleStream | None:
+    def _new_decimator(self) -> Decimator | None:
         channels = len(self._outputs.samples) + len(self._mic)
-        factor = self.model.decimation
-        return soxr.ResampleStream(factor, 1, channels) if factor > 1 else None
+        return Decimator(channels, self.model.decimation) if self.model.decimation > 1 else None
 
     def _lower_rate(self, observation: Observation) -> Observation:
-        if self._resampler is None:
+        if self._decimator is None:
             return observation
-        both = np.concatenate([observation.outputs, observation.mic], dtype=np.float32)
-        lowered = self._resampler.resample_chunk(np.ascontiguousarray(both.T)).T
+        lowered = self._decimator.lower(observation.outputs, observation.mic)
         return replace(
             observation,
             outputs=lowered[: -len(self._mic)],

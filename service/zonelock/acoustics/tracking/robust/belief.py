@@ -9,8 +9,9 @@ from zonelock.acoustics.arrays import FloatArray
 
 # The time from one reading to the next. Less costs time; more is slow to follow a step.
 WINDOW_SECONDS = 0.25
-# m/s between the speeds, and so the least error that a reading is given. Finer only costs time.
-_STEP = 0.01
+# m/s between the speeds, and so the least error that a reading is given. Finer only costs time;
+# coarser could not hold the change in still air.
+_STEP = 0.02
 # Sizes in m/s of the change from one window to the next: still air, a draught, a step.
 _CHANGES = np.array([0.015, 0.25, 1.8])
 # Their chances are learnt, so a still room grows steady and a restless one stays alert. With lower
@@ -47,8 +48,9 @@ class Belief:
         self._size = scipy.fft.next_fast_len(
             len(self._speeds) + round(_BLUR_ROOM / _STEP), real=True
         )
-        frequencies = scipy.fft.rfftfreq(self._size, _STEP)
-        self._blurs = np.exp(-2 * (np.pi * _CHANGES[:, None] * frequencies) ** 2)
+        offsets = scipy.fft.fftfreq(self._size) * self._size * _STEP
+        bells = np.exp(-0.5 * (offsets / _CHANGES[:, None]) ** 2)
+        self._blurs = scipy.fft.rfft(bells / bells.sum(axis=1, keepdims=True)).real
 
     def wait(self, seconds: float) -> None:
         self._seconds += seconds
@@ -69,12 +71,7 @@ class Belief:
 
         joint = self._chances[:, None] * moved
         for speed, error in readings:
-            spread = max(error, _STEP) / math.sqrt(novelty)
-            joint *= (
-                self._bell(speed, spread)
-                + _CHANCE_OF_UNDERSTATED_ERROR * self._bell(speed, _UNDERSTATEMENT * spread)
-                + _DENSITY_OF_OUTLIERS
-            )
+            joint *= self._likelihood(speed, max(error, _STEP) / math.sqrt(novelty))
         joint /= joint.sum()
         self._density = joint.sum(axis=0)
         learnt = self._chances + _LEARNING_RATE * (joint.sum(axis=1) - self._chances)
@@ -84,15 +81,22 @@ class Belief:
     def best(self) -> float:
         """The mean of the likeliest cluster of speeds; never a compromise between two."""
         reach = round(_CLUSTER_REACH / _STEP)
-        total = np.cumsum(np.pad(self._density, (reach + 1, reach)))
+        total = np.cumsum(np.concatenate([np.zeros(reach + 1), self._density, np.zeros(reach)]))
         centre = int(np.argmax(total[2 * reach + 1 :] - total[: -2 * reach - 1]))
         near = slice(max(0, centre - reach), centre + reach + 1)
-        return float(np.average(self._speeds[near], weights=self._density[near]))
+        return float(self._speeds[near] @ self._density[near] / self._density[near].sum())
 
     def chance_within(self, distance: float, speed: float) -> float:
-        return min(1.0, float(self._density[np.abs(self._speeds - speed) <= distance].sum()))
+        return min(1.0, float(self._density[self._within(distance, speed)].sum()))
 
-    def _bell(self, speed: float, error: float) -> FloatArray:
-        exponent = np.minimum(((self._speeds - speed) / error) ** 2, 200)
-        bell: FloatArray = np.exp(-0.5 * exponent) / (error * math.sqrt(2 * math.pi))
-        return bell
+    def _likelihood(self, speed: float, error: float) -> FloatArray:
+        likelihood = np.full(len(self._speeds), _DENSITY_OF_OUTLIERS)
+        # Beyond six of the wider bell's errors, both are lost under the outliers.
+        near = self._within(6 * _UNDERSTATEMENT * error, speed)
+        wide = np.exp(-0.5 * ((self._speeds[near] - speed) / (_UNDERSTATEMENT * error)) ** 2)
+        bells = wide ** (_UNDERSTATEMENT**2) + _CHANCE_OF_UNDERSTATED_ERROR / _UNDERSTATEMENT * wide
+        likelihood[near] += bells / (error * math.sqrt(2 * math.pi))
+        return likelihood
+
+    def _within(self, distance: float, speed: float) -> slice:
+        return slice(*self._speeds.searchsorted((speed - distance, speed + distance)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 
@@ -38,12 +38,14 @@ class Cells:
         self._bins = slice(_LOWEST_BIN, round(USABLE_BAND * self._size / 2))
         self.frequencies = scipy.fft.rfftfreq(self._size)[self._bins]
         self._over_time = _averaging(count, _NEIGHBOURS[0])
-        self._over_frequency = _averaging(len(self.frequencies), _NEIGHBOURS[1])
+        self._over_frequency = np.full(_NEIGHBOURS[1], 1 / _NEIGHBOURS[1], np.float32)
 
     def analyse(self, signals: FloatArray) -> ComplexArray:
         """Turn (..., length) signals into (..., times, bins) cells."""
-        slices = sliding_window_view(signals[..., self._first :], self._size, axis=-1)
-        return scipy.fft.rfft(slices[..., :: self._hop, :] * self._taper)[..., self._bins]
+        *outer, step = signals.strides
+        shape = (*signals.shape[:-1], len(self._over_time), self._size)
+        slices = as_strided(signals[..., self._first :], shape, (*outer, self._hop * step, step))
+        return scipy.fft.rfft(slices * self._taper)[..., self._bins]
 
     def synthesize(self, cells: ComplexArray) -> FloatArray:
         """The adjoint of `analyse`, up to a constant."""
@@ -57,8 +59,14 @@ class Cells:
 
     def local_power(self, cells: ComplexArray) -> FloatArray:
         """The power of (times, bins) cells, averaged with their neighbours'."""
-        smooth: FloatArray = self._over_time @ power(cells) @ self._over_frequency.T
-        return smooth
+        reach = _NEIGHBOURS[1] // 2
+        by_time = self._over_time @ power(cells)
+        # With their ends mirrored, the rows can be smoothed as one.
+        rows = np.concatenate(
+            [by_time[:, reach - 1 :: -1], by_time, by_time[:, : -reach - 1 : -1]], 1
+        )
+        smooth = np.convolve(rows.ravel(), self._over_frequency, "same").reshape(rows.shape)
+        return smooth[:, reach:-reach]
 
 
 def power(cells: ComplexArray) -> FloatArray:

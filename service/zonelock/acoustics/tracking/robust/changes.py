@@ -34,7 +34,9 @@ _LEAST_CHANGE = 0.6 * PER_METRE_A_SECOND
 _SHIFT_OF_A_MOVE = 2.0
 # A longer shift, 20 cm of air, is a change of latency; so long a move would be a plain misfit.
 _LONGEST_SHIFT_SECONDS = 0.0006
-# Loudspeakers do not stretch with the air, which leaves a misfit of about this × (α − 1)².
+# An unchanged room leaves a misfit of up to the first, from its measurement's noise and cut tail.
+# Loudspeakers, which do not stretch with the air, add about the second × (α − 1)².
+_MISFIT_OF_MEASURING = 0.005
 _MISFIT_OF_STRETCHING = 12.0
 # Windows for which a doubtful change waits to be told from a move. Fewer let moves through on
 # speech; more delay a stream's first estimate in a dry room.
@@ -128,7 +130,8 @@ class Displacement:
 
         self._since.add(quality)
         self._windows += 1
-        expected = max(self._usual.mean, _MISFIT_OF_STRETCHING * (believed + change - 1) ** 2)
+        natural = _MISFIT_OF_MEASURING + _MISFIT_OF_STRETCHING * (found.ratio - 1) ** 2
+        expected = max(self._usual.mean, natural)
         speed = max(abs(change) - 2 * error, _LEAST_CHANGE) / PER_METRE_A_SECOND
         needed = (speed * self._spread / self._rate / _BIAS_METRES) ** 2
         excess = (self._since.mean - expected - needed) / (self._since.error + 1e-30)

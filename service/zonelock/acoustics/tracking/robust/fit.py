@@ -55,7 +55,7 @@ class Fit:
         better: the next Gauss–Newton step.
         uncoloured: the model's cells after that step, without the colour.
         columns: the model's cells and their derivatives, with gain and colour.
-        variance: of each cell's residual.
+        model_power, variance: the local power of the model, and of what it leaves.
         covariance: of the parameters.
         scores: (parameters, bins), the gradient of the log-likelihood.
     """
@@ -69,6 +69,7 @@ class Fit:
     uncoloured: ComplexArray
     columns: ComplexArray
     residual: ComplexArray
+    model_power: FloatArray
     variance: FloatArray
     covariance: FloatArray
     scores: FloatArray
@@ -108,6 +109,7 @@ def evaluate(window: Window, guess: Guess, prior: Guess, previous: Fit | None = 
     step *= min(1, _LARGEST_TURN / (turn + 1e-30))
     # Speed and delay trade against each other, so a small turn alone can hide a long way to go.
     is_small = turn < _LAST_TURN and abs(step[RATIO]) < _LAST_RATIO_STEP
+    moved = (gain * np.array([1, *step[1:]])).astype(np.complex64)
     return Fit(
         window=window,
         guess=guess,
@@ -115,9 +117,10 @@ def evaluate(window: Window, guess: Guess, prior: Guess, previous: Fit | None = 
         evidence=evidence,
         better=_stepped(guess, step),
         is_settled=is_small or float(step[1:] @ products[1:, 1:] @ step[1:]) < 1,
-        uncoloured=gain * (plain[MODEL] + np.tensordot(step[1:].astype(np.float32), plain[1:], 1)),
+        uncoloured=(moved @ plain.reshape(len(plain), -1)).reshape(model.shape),
         columns=columns,
         residual=residual,
+        model_power=model_power,
         variance=variance,
         covariance=covariance,
         scores=scores,
@@ -154,13 +157,14 @@ def _normal_equations(
 
     The last two leave out whatever a change of colour could explain as well.
     """
-    white = (np.concatenate([columns, residual[None]]) * whitening(variance)).astype(complex)
-    rows = white[:-1].reshape(len(columns), -1).view(float)
-    products: FloatArray = rows @ rows.T
-    overlaps = np.vecdot(white[MODEL], white, axis=-2)
+    white = np.concatenate([columns, residual[None]])
+    white *= whitening(variance)
+    by_bin = np.ascontiguousarray(white.transpose(2, 0, 1), complex)
+    sums = (by_bin.conj() @ by_bin.mT).transpose(1, 2, 0)
+    products, overlaps = sums[:-1, :-1].real.sum(axis=2), sums[MODEL]
     colours = as_colour(overlaps)
     information = products - (overlaps[:-1].conj() @ colours[:-1].T).real
-    scores = np.vecdot(white[:-1], white[-1], axis=-2) - overlaps[:-1].conj() * colours[-1]
+    scores = sums[:-1, -1] - overlaps[:-1].conj() * colours[-1]
     return products, information, scores.real
 
 

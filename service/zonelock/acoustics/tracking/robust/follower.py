@@ -16,7 +16,7 @@ from zonelock.acoustics.tracking.robust.health import Speakers
 from zonelock.acoustics.tracking.robust.quality import Quality, judge
 from zonelock.acoustics.tracking.robust.scan import cut
 from zonelock.acoustics.tracking.robust.search import Budget, finish, fit_anywhere, fit_nearby
-from zonelock.acoustics.tracking.robust.window import MODEL, Guess, Microphone, Window
+from zonelock.acoustics.tracking.robust.window import Guess, Microphone, Window
 
 # The log-likelihood that a new delay needs. Unrelated sound reaches a third of it at its best delay
 # and speed; more is slow to lock in noise. A locked delay has had no such choice, and needs less.
@@ -50,7 +50,7 @@ _CLEAREST_SHARE = 0.7
 _ECHO_LOSS = 0.1
 # Windows between routine scans, which free a fit that is stuck beside the true speed. Each costs
 # as much as a window.
-_WINDOWS_FOR_A_SCAN = 16
+_WINDOWS_FOR_A_SCAN = 32
 
 
 @dataclass(frozen=True)
@@ -244,13 +244,15 @@ class Follower:
     def _expected_power(self, fit: Fit) -> FloatArray:
         """The programme's power in the cells, at the gain of the earlier windows."""
         scale = self._gain / fit.window.level / (fit.gain or 1)
-        return fit.window.cells.local_power(fit.columns[MODEL]) * np.float32(min(scale**2, 1e20))
+        return fit.model_power * np.float32(min(scale**2, 1e20))
 
     def _is_faint(self, fit: Fit) -> bool:
         return float(np.median(self._expected_power(fit) / fit.window.heard_power)) < _FAINT_SHARE
 
     def _is_poor(self, fit: Fit) -> bool:
         """Whether the fit explains much less than a programme this loud should."""
+        if fit.evidence > -_POOR_SHARE * math.log1p(-_CLEAREST_SHARE) * fit.variance.size:
+            return False
         share = np.minimum(self._expected_power(fit) / fit.window.heard_power, _CLEAREST_SHARE)
         return fit.evidence < max(_EVIDENCE_TO_LOCK, -_POOR_SHARE * float(np.log1p(-share).sum()))
 

@@ -10,7 +10,7 @@ from zonelock.acoustics.tracking.robust.gains import Gains, Testimony, solve
 
 # One reading in this many is examined while all is well. More often costs over a tenth of a
 # frame's time; less often is slow to notice a fault.
-_READINGS_FOR_AN_EXAMINATION = 6
+_READINGS_FOR_AN_EXAMINATION = 8
 # Testimonies are pooled over this many readings, 20 s of sound. Fewer leave faint loudspeakers
 # unknown; more keep a faint one's fault hidden behind its past.
 _READINGS_POOLED = 80

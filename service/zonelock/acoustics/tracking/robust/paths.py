@@ -11,7 +11,9 @@ LEAD = 48
 # Samples kept after the onset at most. It bounds time and memory; what is cut off counts as noise.
 LONGEST = 8192
 # The share of the energy that may be cut off the tail: well under what the fit trusts its model to.
+# Past 2048 samples, where each one costs time, it is ten times as much: half of what it trusts.
 _TAIL_ENERGY = 1e-4
+_LONG_TAIL = (2048, 1e-3)
 # The onset is the first sample with this share of the strongest one's energy. Less triggers on
 # the ringing before a pulse; more skips a direct sound that is weaker than a reflection.
 _ONSET_LEVEL = 0.1
@@ -50,7 +52,8 @@ def useful_length(energy: FloatArray) -> int:
         if third < 2 * last and len(loud):
             energy = energy[: (loud[-1] + 2) * _NOISE_BLOCK]
     remaining = np.cumsum(energy[::-1])[::-1]
-    length = int(np.count_nonzero(remaining > _TAIL_ENERGY * remaining[0]))
+    negligible = np.where(np.arange(len(energy)) < _LONG_TAIL[0], _TAIL_ENERGY, _LONG_TAIL[1])
+    length = int(np.count_nonzero(remaining > negligible * remaining[0]))
     return min(max(length, LEAD), LONGEST)
 
 
@@ -115,20 +118,20 @@ class Paths:
             result[..., column] = below + fraction[:, None] * (table[index + 1] - below)
         return result
 
-    def play(
-        self, outputs: ComplexArray, frequencies: FloatArray, ratio: float
-    ) -> tuple[ComplexArray, ComplexArray]:
-        """Return the spectra of the early and late sound, and their derivatives by `ratio`.
+    def play(self, outputs: ComplexArray, frequencies: FloatArray, ratio: float) -> ComplexArray:
+        """Return the spectra of the early and the late sound, then their derivatives by `ratio`.
 
         Args:
             outputs: (frequencies, L), the spectra of the loudspeaker signals.
         """
         index, fraction = self._locate(frequencies, ratio)
         around = self._table.take(index[:, None] + (0, 1), axis=0).reshape(len(index), 4, -1)
-        sums = np.ascontiguousarray((around @ outputs[:, :, None])[..., 0].T)
-        below, step = sums[:2], sums[2:] - sums[:2]
-        slope = (frequencies * (-self._size / ratio**2)).astype(np.float32)
-        return below + fraction * step, slope * step
+        sums = np.ascontiguousarray(np.matvec(around, outputs).T)
+        below, step = sums[:2], sums[2:]
+        step -= below
+        below += fraction * step
+        step *= (frequencies * (-self._size / ratio**2)).astype(np.float32)
+        return sums
 
     def each(self, frequencies: FloatArray, ratio: float, echo: float) -> ComplexArray:
         """Return (frequencies, L) transfer functions, from the nearest points of the table."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.tracking.robust.cells import REDUNDANCY, power
 from zonelock.acoustics.tracking.robust.fit import Fit
 from zonelock.acoustics.tracking.robust.window import DELAY, DRIFT, ECHO, MODEL, RATIO
@@ -53,22 +54,23 @@ def judge(fit: Fit) -> Quality:
     leakage = np.convolve(spectrum, _LEAKAGE)[_LEAKAGE_REACH:-_LEAKAGE_REACH] / spectrum
     bandwidth = float(np.sum(clear / (clear * (1 + leakage) + 1)))
     delay_error, drift_error = (math.sqrt(abs(fit.covariance[at, at])) for at in (DELAY, DRIFT))
-    return Quality(math.sqrt(ratio_variance), delay_error, drift_error, bandwidth, *_misfit(fit))
+    return Quality(
+        math.sqrt(ratio_variance), delay_error, drift_error, bandwidth, *_misfit(fit, model_power)
+    )
 
 
-def _misfit(fit: Fit) -> tuple[float, float]:
+def _misfit(fit: Fit, model_power: FloatArray) -> tuple[float, float]:
     """The power of the residual that follows the programme, over that of the reflections.
 
     Noise leaves a different residual at each moment. A changed room leaves the same filtering of
     the programme, so the product of the filters seen at different moments tells the two apart.
     """
-    model = fit.columns[MODEL].astype(complex)
-    model_power, late_power = power(model), power(fit.columns[ECHO])
+    model, late_power = fit.columns[MODEL], power(fit.columns[ECHO])
     late_share = late_power.mean(axis=0) / (model_power.mean(axis=0) + 1e-30)
     weights = 1 / (fit.variance + late_share * model_power)
     filtering = fit.residual * model.conj() * weights
     signal = model_power * weights
-    worth = 1 / (signal.sum(axis=0) + 1e-30)
+    worth = 1 / (signal.sum(axis=0, dtype=float) + 1e-30)
 
     def across_moments(first: np.ndarray, second: np.ndarray) -> float:
         # Neighbouring cells overlap, and so share their noise.

@@ -119,8 +119,13 @@ class Scanner:
 
 
 def cut(outputs: FloatArray, age: int, length: int) -> FloatArray:
-    """Return `length` samples that end `age` before the newest, with zeros where there are none."""
+    """Return `length` samples that end `age` before the newest, with zeros where there are none.
+
+    The result may be a view.
+    """
     end = outputs.shape[1] - age
+    if length <= end <= outputs.shape[1]:
+        return outputs[:, end - length : end]
     piece = np.zeros((len(outputs), length), np.float32)
     first, last = max(0, end - length), min(end, outputs.shape[1])
     if first < last:

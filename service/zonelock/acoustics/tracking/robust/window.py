@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
-from zonelock.acoustics.tracking.robust.cells import USABLE_BAND, Cells, power
+from zonelock.acoustics.tracking.robust.cells import USABLE_BAND, Cells
 from zonelock.acoustics.tracking.robust.paths import LEAD, Paths
 from zonelock.acoustics.tracking.robust.scan import Scanner, cut
 
@@ -27,15 +27,28 @@ _ROLL_OFF = 0.035
 _FIRST_DRIFT_ERROR = 1.5e-4
 
 
-@dataclass(frozen=True)
 class Microphone:
-    """What is computed once for a microphone. `delays` bounds the delay of the onset."""
+    """What is computed once for a microphone.
 
-    paths: Paths
-    scanner: Scanner
-    cells: Cells
-    delays: tuple[int, int]
-    sample_rate: float
+    Attributes:
+        delays: the bounds of the onset's delay.
+        size: of the transform that holds a window and all that still sounds in it.
+        frequencies: of that transform, as far as they are used, in cycles per sample.
+        clock: each sample's time from the window's middle.
+    """
+
+    def __init__(
+        self, paths: Paths, scanner: Scanner, cells: Cells, delays: tuple[int, int], rate: float
+    ) -> None:
+        self.paths, self.scanner, self.cells, self.delays = paths, scanner, cells, delays
+        self.sample_rate = rate
+        span = math.ceil(paths.length / scanner.ratios[0]) + cells.length + LEAD + 2 * _GUARD
+        self.size = scipy.fft.next_fast_len(span, real=True)
+        self.frequencies = np.arange(self.size * (USABLE_BAND / 2 + _ROLL_OFF)) / self.size
+        self.angles = (2 * np.pi * self.frequencies).astype(np.float32)
+        edge = np.minimum((self.frequencies[-1] - self.frequencies) / _ROLL_OFF, 1)
+        self.roll_off = (np.sin(edge * np.pi / 2) ** 2).astype(np.float32)
+        self.clock = np.arange(cells.length, dtype=np.float32) - cells.length / 2
 
 
 @dataclass(frozen=True)
@@ -77,18 +90,10 @@ class Window:
         cells = self.cells = microphone.cells
         self.level = float(np.std(mic))
         self.heard = cells.analyse((mic - mic.mean()) / self.level)
-        self.floor = _DYNAMIC_RANGE * float(power(self.heard).mean()) + 1e-12
-        self.heard_power = cells.local_power(self.heard) + self.floor
+        heard_power = cells.local_power(self.heard)
+        self.floor = _DYNAMIC_RANGE * float(heard_power.mean()) + 1e-12
+        self.heard_power = heard_power + self.floor
         self.log_heard = float(np.log(self.heard_power).sum(dtype=float))
-        self._tail = math.ceil(microphone.paths.length / microphone.scanner.ratios[0]) + _GUARD
-        self._length = self._tail + cells.length + LEAD + _GUARD
-        self._size = scipy.fft.next_fast_len(self._length, real=True)
-        count = math.ceil(self._size * (USABLE_BAND / 2 + _ROLL_OFF))
-        self._frequencies = np.arange(count) / self._size
-        self._angles = (2 * np.pi * self._frequencies).astype(np.float32)
-        edge = np.minimum((self._angles[-1] - self._angles) / (2 * np.pi * _ROLL_OFF), 1)
-        self._roll_off = np.sin(edge * np.pi / 2) ** 2
-        self._clock = np.arange(cells.length, dtype=np.float32) - cells.length / 2
         self._spectra: dict[int, ComplexArray] = {}
 
     def with_gains(self, gains: FloatArray) -> "Window":
@@ -103,50 +108,52 @@ class Window:
 
     def columns(self, guess: Guess) -> ComplexArray:
         """The model's (times, bins) cells without the colour, then their derivatives."""
+        microphone = self.microphone
         outputs, shift = self._outputs_at(guess.delay)
         if (self.gains != 1).any():
             outputs = outputs * self.gains
-        (early, late), by_ratio = self.microphone.paths.play(
-            outputs, self._frequencies, guess.ratio
-        )
-        model = early + guess.echo * late
-        spectra = np.stack(
-            [
-                model,
-                by_ratio[0] + guess.echo * by_ratio[1],
-                -1j * self._angles * model,
-                -(self._angles**2) * model,
-                late,
-            ]
-        )
-        signals = self._in_time(spectra, shift)
+        sounds = microphone.paths.play(outputs, microphone.frequencies, guess.ratio)
+        sounds *= shift
+        spectra, used = self._empty_spectra(5)
+        used[:2] = sounds[::2] + guess.echo * sounds[1::2]
+        used[DELAY] = -1j * microphone.angles * used[MODEL]
+        used[DRIFT] = -1j * microphone.angles * used[DELAY]
+        used[ECHO] = sounds[1]
+        signals = self._in_time(spectra)
         # A drifting clock is a delay that grows through the window: a short Taylor series.
-        slip = np.float32(guess.drift) * self._clock
+        slip = np.float32(guess.drift) * microphone.clock
         signal, _, by_delay, curvature, _ = signals
         signal += slip * (by_delay + slip / 2 * curvature)
         by_delay += slip * curvature
-        signals[DRIFT] = self._clock * by_delay
+        signals[DRIFT] = microphone.clock * by_delay
         return self.cells.analyse(signals)
 
     def parts(self, guess: Guess) -> ComplexArray:
         """Each loudspeaker's (times, bins) cells at a gain of 1, without colour or drift."""
         outputs, shift = self._outputs_at(guess.delay)
-        spectra = self.microphone.paths.each(self._frequencies, guess.ratio, guess.echo)
-        spectra *= outputs
-        return self.cells.analyse(self._in_time(spectra.T, shift))
+        sounds = self.microphone.paths.each(self.microphone.frequencies, guess.ratio, guess.echo)
+        sounds *= outputs
+        spectra, used = self._empty_spectra(len(self.gains))
+        np.multiply(sounds.T, shift, out=used)
+        return self.cells.analyse(self._in_time(spectra))
 
     def _outputs_at(self, delay: float) -> tuple[ComplexArray, ComplexArray]:
         """Return (frequencies, L) spectra near this delay, and the filter that makes it exact."""
+        microphone = self.microphone
         anchor = next((at for at in self._spectra if abs(at - delay) < _GUARD / 2), None)
         if anchor is None:
             anchor = round(delay)
-            played = cut(self._outputs, anchor - LEAD - _GUARD, self._length)
-            spectra = scipy.fft.rfft(played, self._size)[:, : len(self._frequencies)]
-            self._spectra[anchor] = np.ascontiguousarray(spectra.T)
-        phase = self._angles * np.float32(anchor - delay)
-        return self._spectra[anchor], self._roll_off * (np.cos(phase) + 1j * np.sin(phase))
+            played = cut(self._outputs, anchor - LEAD - _GUARD, microphone.size)
+            spectra = scipy.fft.rfft(played.T, axis=0)
+            self._spectra[anchor] = spectra[: len(microphone.frequencies)]
+        phase = microphone.angles * np.float32(anchor - delay)
+        return self._spectra[anchor], microphone.roll_off * (np.cos(phase) + 1j * np.sin(phase))
 
-    def _in_time(self, spectra: ComplexArray, shift: ComplexArray) -> FloatArray:
-        whole = np.zeros((len(spectra), self._size // 2 + 1), np.complex64)
-        np.multiply(spectra, shift, out=whole[:, : len(shift)])
-        return scipy.fft.irfft(whole, self._size)[:, self._tail : self._tail + self.cells.length]
+    def _empty_spectra(self, count: int) -> tuple[ComplexArray, ComplexArray]:
+        """Zeros for whole spectra, and the part of them that is used."""
+        spectra = np.zeros((count, self.microphone.size // 2 + 1), np.complex64)
+        return spectra, spectra[:, : len(self.microphone.frequencies)]
+
+    def _in_time(self, spectra: ComplexArray) -> FloatArray:
+        signals = scipy.fft.irfft(spectra, self.microphone.size)
+        return signals[:, -self.cells.length - LEAD - _GUARD : -LEAD - _GUARD]
