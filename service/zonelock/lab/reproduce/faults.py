@@ -10,6 +10,7 @@ from zonelock.acoustics.arrays import FloatArray
 from zonelock.control.designer import Designer
 from zonelock.lab import scenes, trials
 from zonelock.lab.capture import through_loudspeakers
+from zonelock.lab.reproduce import health
 from zonelock.lab.reproduce.study import ESTIMATORS, Study, models_for
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
@@ -96,6 +97,7 @@ def run(study: Study, talker: FloatArray) -> None:
     errors_header = (f"{estimator}_rms_error" for estimator in ESTIMATORS)
     header = ("room", "input", "microphone", *errors_header, "robust_worst_update")
     study.write_table("faults.csv", header, rows)
+    health.run(study)
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from zonelock.acoustics.tracking.estimate import SpeedModel
 from zonelock.control.designer import Designer
 from zonelock.control.estimators import speed_model
 from zonelock.lab import scenes
+from zonelock.lab.ordinary import LIVELY_ROOM, OrdinaryScene
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
 
@@ -24,14 +25,29 @@ ESTIMATORS = {
 
 @dataclass(frozen=True)
 class Size:
+    """The paper's room and its trials, then the ordinary room and those of loudspeaker health."""
+
     scene: scenes.Scene
     speeds: Sequence[float]
     filter_length: int
     ranks: tuple[int, ...]
+    ordinary: OrdinaryScene = LIVELY_ROOM
+    designs: tuple[str, ...] = ("points", "listeners")
+    fault_cases: int | None = None
+    bass_seconds: float = 30
 
 
 PAPER = Size(scenes.PAPER_SCENE, scenes.PAPER_SCHEDULE, 500, (1, 4041, 8000))
-QUICK = Size(scenes.SMALL_SCENE, scenes.PAPER_SCHEDULE[:16], 64, (128, 256))
+QUICK = Size(
+    scenes.SMALL_SCENE,
+    scenes.PAPER_SCHEDULE[:16],
+    64,
+    (128, 256),
+    replace(LIVELY_ROOM, speakers=LIVELY_ROOM.speakers[::6], sample_rate=8000, seconds=0.1),
+    ("points",),
+    fault_cases=1,
+    bass_seconds=1,
+)
 
 
 @dataclass

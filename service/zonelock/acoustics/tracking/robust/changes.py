@@ -38,9 +38,9 @@ _LONGEST_SHIFT_SECONDS = 0.0006
 # Loudspeakers, which do not stretch with the air, add about the second × (α − 1)².
 _MISFIT_OF_MEASURING = 0.005
 _MISFIT_OF_STRETCHING = 12.0
-# Windows for which a doubtful change waits to be told from a move. Fewer let moves through on
-# speech; more delay a stream's first estimate in a dry room.
-_PATIENCE_WINDOWS = 4
+# Windows for which a doubtful change waits to be told from a move, and at most if the misfit is
+# too close to call. Fewer let moves through on speech; more delay a dry room's first estimate.
+_PATIENCE_WINDOWS = (4, 10)
 
 
 class Pool:
@@ -135,7 +135,8 @@ class Displacement:
         speed = max(abs(change) - 2 * error, _LEAST_CHANGE) / PER_METRE_A_SECOND
         needed = (speed * self._spread / self._rate / _BIAS_METRES) ** 2
         excess = (self._since.mean - expected - needed) / (self._since.error + 1e-30)
-        is_waiting = self._windows < _PATIENCE_WINDOWS
+        is_unclear = not self._is_moved and excess > -0.5
+        is_waiting = self._windows < _PATIENCE_WINDOWS[is_unclear]
         self._is_moved = excess > (-3 if self._is_moved else 1)
         if self._is_moved and not is_waiting:
             return Hold.MISFIT

@@ -8,14 +8,20 @@ import numpy as np
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.tracking.estimate import Hold
 from zonelock.acoustics.tracking.history import History, is_flat, is_silent
+from zonelock.acoustics.tracking.robust.cells import power
 from zonelock.acoustics.tracking.robust.changes import Displacement, Misfit
 from zonelock.acoustics.tracking.robust.colour import Colour
 from zonelock.acoustics.tracking.robust.fit import PER_METRE_A_SECOND, Fit, evaluate, refine
-from zonelock.acoustics.tracking.robust.gains import testify
+from zonelock.acoustics.tracking.robust.gains import regress
 from zonelock.acoustics.tracking.robust.health import Speakers
 from zonelock.acoustics.tracking.robust.quality import Quality, judge
 from zonelock.acoustics.tracking.robust.scan import cut
-from zonelock.acoustics.tracking.robust.search import Budget, finish, fit_anywhere, fit_nearby
+from zonelock.acoustics.tracking.robust.search import (
+    Budget,
+    fit_any_gains,
+    fit_anywhere,
+    fit_nearby,
+)
 from zonelock.acoustics.tracking.robust.window import Guess, Microphone, Window
 
 # The log-likelihood that a new delay needs. Unrelated sound reaches a third of it at its best delay
@@ -51,6 +57,9 @@ _ECHO_LOSS = 0.1
 # Windows between routine scans, which free a fit that is stuck beside the true speed. Each costs
 # as much as a window.
 _WINDOWS_FOR_A_SCAN = 32
+# Turns that gains and speed take at most to explain a misfit. With fewer, a few loudspeakers that
+# cancel each other stop half way; more are never reached.
+_ROUNDS_OF_REPAIR = 5
 
 
 @dataclass(frozen=True)
@@ -170,13 +179,15 @@ class Follower:
             return Hold.STARTING
         is_new = fit is not nearby
         if fit.evidence < _EVIDENCE_TO_FOLLOW:
-            return Hold.UNRELATED
+            return _weakness(fit)
         quality = judge(fit)
         is_doubtful = fit.window is not window or self._misfit.shows(fit, quality)
-        if is_doubtful and (may_search or self._budget.spend()):
+        # In a lost room, every second try is enough for the loudspeakers.
+        is_due = not (is_lost and self._failed_searches % 2) and len(window.gains) > 1
+        if is_doubtful and is_due and (may_search or self._budget.spend()):
             fit, quality = self._repaired(fit, quality, prior)
         if is_new and fit.evidence < _EVIDENCE_TO_LOCK:
-            return Hold.UNRELATED
+            return _weakness(fit)
         return self._accept(fit, quality, is_new)
 
     def _accept(
@@ -195,7 +206,7 @@ class Follower:
         self.lock = replace(fit.better, drift_error=math.hypot(quality.drift_error, _DRIFT_WANDER))
         self._gain = fit.gain * fit.window.level
         if self._speakers.wants_testimony():
-            self._speakers.take(testify(fit, quality))
+            self._speakers.take(regress(fit, quality))
         return self.lock, quality, is_new
 
     def _follow(self, window: Window, lock: Guess) -> Fit:
@@ -223,14 +234,16 @@ class Follower:
 
     def _repaired(self, fit: Fit, quality: Quality, prior: Guess) -> tuple[Fit, Quality]:
         """Try other gains for the loudspeakers, and keep them if they remove the misfit."""
-        trial, trial_quality = fit, quality
-        for _ in range(2):
-            gains = self._speakers.propose(testify(trial, trial_quality))
+        trial, best = fit_any_gains(fit, prior), fit.evidence
+        for _ in range(_ROUNDS_OF_REPAIR):
+            gains = self._speakers.propose(regress(trial))
             if gains is None:
                 break
-            guess = replace(trial.guess, echo=prior.echo)
-            trial = finish(evaluate(fit.window.with_gains(gains), guess, prior), prior)
-            trial_quality = judge(trial)
+            trial = refine(evaluate(fit.window.with_gains(gains), trial.better, prior), prior, 1)
+            if trial.evidence < best + _EVIDENCE_TO_LOCK:
+                break
+            best = trial.evidence
+        trial_quality = judge(trial)
         is_better = trial.evidence > fit.evidence + _EVIDENCE_TO_LOCK
         is_sound = trial_quality.bandwidth >= _BANDWIDTH_TO_LOCK and not Misfit().shows(
             trial, trial_quality
@@ -255,6 +268,12 @@ class Follower:
             return False
         share = np.minimum(self._expected_power(fit) / fit.window.heard_power, _CLEAREST_SHARE)
         return fit.evidence < max(_EVIDENCE_TO_LOCK, -_POOR_SHARE * float(np.log1p(-share).sum()))
+
+
+def _weakness(fit: Fit) -> Hold:
+    """Why a fit has too little evidence. A low tone can be well explained, yet fill few cells."""
+    is_explained = power(fit.residual).sum() < power(fit.window.heard).sum() / 4
+    return Hold.NARROWBAND if is_explained else Hold.UNRELATED
 
 
 def _is_covered(delay: float, length: int, trusted: int) -> bool:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonelock.acoustics.arrays import FloatArray
+from zonelock.acoustics.tracking.robust.colour import as_colour
 from zonelock.acoustics.tracking.robust.fit import Fit, invert, whitening
 from zonelock.acoustics.tracking.robust.quality import Quality
-from zonelock.acoustics.tracking.robust.window import RATIO
+from zonelock.acoustics.tracking.robust.window import MODEL, RATIO
 
 # The standard error of a gain that nothing tells. It only keeps the equations solvable; much less
 # would pull a faint loudspeaker that has failed back towards health.
@@ -29,16 +30,17 @@ _ERROR_OF_MISFIT = 0.25
 
 @dataclass(frozen=True)
 class Testimony:
-    """One window's normal equations, information · gains = pull, given its speed and delay.
+    """One window's normal equations, information · gains = pull, for the gains alone.
 
     Attributes:
         information: (L, L).
         pull: (L,).
+        quality: of the window, if its misfit is the room's and not that of wrong gains.
     """
 
     information: FloatArray
     pull: FloatArray
-    quality: Quality
+    quality: Quality | None
 
 
 @dataclass(frozen=True)
@@ -49,21 +51,23 @@ class Gains:
     errors: FloatArray
 
 
-def testify(fit: Fit, quality: Quality) -> Testimony:
+def regress(fit: Fit, quality: Quality | None = None) -> Testimony:
     window = fit.window
-    parts, slopes = window.parts(fit.guess), fit.columns[RATIO:]
-    speakers, factors = len(parts), whitening(fit.variance)
-    white = np.empty((speakers + len(slopes) + 1, *factors.shape), np.complex64)
-    np.multiply(parts, factors * (fit.gain * window.colour), out=white[:speakers])
-    np.multiply(slopes, factors, out=white[speakers:-1])
+    parts, factors = window.parts(fit.guess), whitening(fit.variance)
+    # The rows: the model and its slopes, each loudspeaker's part, and the residual.
+    slopes, speakers = slice(RATIO, len(fit.columns)), slice(len(fit.columns), -1)
+    white = np.empty((len(fit.columns) + len(parts) + 1, *factors.shape), np.complex64)
+    np.multiply(fit.columns, factors, out=white[: slopes.stop])
+    np.multiply(parts, factors * (fit.gain * window.colour), out=white[speakers])
     np.multiply(fit.residual, factors, out=white[-1])
     rows = white.reshape(len(white), -1).view(np.float32).astype(float)
-    products = rows @ rows.T
-    # Speed, delay, drift and echo were fitted with the old gains, so they are set free again.
-    free = slice(speakers, -1)
-    products -= products[:, free] @ invert(products[free, free]) @ products[free]
-    information = products[:speakers, :speakers]
-    return Testimony(information, information @ window.gains + products[:speakers, -1], quality)
+    # Colour, speed, delay, drift and echo were fitted with the old gains, and have soaked up some
+    # of any fault. So they are set free again.
+    overlaps = (white * white[MODEL].conj()).sum(axis=1).astype(complex)
+    products = rows @ rows.T - (overlaps.conj() @ as_colour(overlaps).T).real
+    products -= products[:, slopes] @ invert(products[slopes, slopes]) @ products[slopes]
+    information = products[speakers, speakers]
+    return Testimony(information, information @ window.gains + products[speakers, -1], quality)
 
 
 def solve(testimonies: Sequence[Testimony], expected: FloatArray) -> Gains | None:
@@ -81,7 +85,7 @@ def solve(testimonies: Sequence[Testimony], expected: FloatArray) -> Gains | Non
     # Windows may disagree by more than their noise, and what a changed room adds is the same in
     # all of them, so that it does not average out.
     scatter = np.sum(((pulls - informations @ values) @ covariance) ** 2, axis=0)
-    misfit, bandwidth = _lasting_misfit([each.quality for each in testimonies])
+    misfit, bandwidth = _lasting_misfit([each.quality for each in testimonies if each.quality])
     leaked = misfit * abs(values @ information @ values) * formal / (2 * bandwidth)
     errors = np.sqrt(np.maximum(formal, scatter) + leaked)
 
@@ -95,6 +99,8 @@ def solve(testimonies: Sequence[Testimony], expected: FloatArray) -> Gains | Non
 
 def _lasting_misfit(qualities: Sequence[Quality]) -> tuple[float, float]:
     """The misfit that these windows surely have, and their bandwidth in bins."""
+    if not qualities:
+        return 0, 1
     misfits, errors, bandwidths = np.array(
         [(each.misfit, each.misfit_error, each.bandwidth) for each in qualities]
     ).T

@@ -75,11 +75,9 @@ class Speakers:
         return self._is_urgent or self._readings - self._pool[-1][0] >= _READINGS_FOR_AN_EXAMINATION
 
     def propose(self, testimony: Testimony) -> FloatArray | None:
-        """The gains that one window alone suggests, if they are not the model's."""
+        """The gains that one window alone suggests."""
         found = solve([testimony], self._in_force)
-        if found is None or not self._contradicts(testimony):
-            return None
-        return self._working(found)
+        return None if found is None else self._working(found)
 
     def adopt(self, gains: FloatArray) -> None:
         """Take gains that have explained a window far better, and forget what came before."""
@@ -139,7 +137,7 @@ class Speakers:
             return
         if verdict == known.status or count >= _CONFIRMATIONS:
             self._health[index] = _report(gain, verdict)
-        elif verdict not in ("ok", "unknown") or known.is_fault:
+        elif verdict != "unknown":
             self._is_urgent = True
 
 

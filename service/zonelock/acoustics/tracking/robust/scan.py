@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from zonelock.acoustics.arrays import FloatArray
+from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.tracking.robust.cells import USABLE_BAND, power
 from zonelock.acoustics.tracking.robust.paths import LEAD, Paths
 
@@ -83,25 +83,25 @@ class Scanner:
         Args:
             weighted: the microphone's window, which ends as the (L, n) `outputs` do.
         """
-        segments = math.ceil((last - first) / self._lags)
-        nearest = first - self._before
-        count = (segments - 1) * self._lags + self._size
-        played = cut(outputs, nearest, len(weighted) + count - 1)
-        size = scipy.fft.next_fast_len(played.shape[1], real=True)
-        cross = scipy.fft.rfft(played, size) * scipy.fft.rfft(weighted, size).conj()
-        by_lag = scipy.fft.irfft(cross, size)[:, count - 1 :: -1]
-        pieces = np.stack(
-            [by_lag[:, start : start + self._size] for start in self._lags * np.arange(segments)]
-        )
-        spectra = scipy.fft.rfft(pieces)[..., : len(self._frequencies)]
+        spectra = self._cross_spectra(weighted, outputs, first, last)
         summed = np.ascontiguousarray(spectra.transpose(2, 0, 1)) @ self._spectra
-        # One segment at a time stays in the processor's cache. Padding gives the half samples.
-        scores = np.empty((len(self.ratios), segments, 2 * self._lags), np.float32)
-        padded = np.zeros((len(self.ratios), self._size + 1), np.complex64)
-        for segment in range(segments):
-            padded[:, : len(summed)] = summed[:, segment].T
-            scores[:, segment] = scipy.fft.irfft(padded)[:, : 2 * self._lags]
+        # One segment at a time stays in the processor's cache.
+        scores = np.empty((len(self.ratios), len(spectra), 2 * self._lags), np.float32)
+        for segment in range(len(spectra)):
+            scores[:, segment] = self._by_delay(summed[:, segment], self._lags)
         return scores.reshape(len(self.ratios), -1)[:, : 2 * (last - first)]
+
+    def correlate_each(
+        self, weighted: FloatArray, outputs: FloatArray, first: int, last: int
+    ) -> FloatArray:
+        """Return each loudspeaker's (speeds, delays) scores, over a short range of delays."""
+        (spectra,) = self._cross_spectra(weighted, outputs, first, last)
+        return np.array(
+            [
+                self._by_delay(spectrum[:, None] * self._spectra[:, speaker], last - first)
+                for speaker, spectrum in enumerate(spectra)
+            ]
+        )
 
     def peaks(self, scores: FloatArray, first: int, count: int) -> list[Peak]:
         """Return the highest scores that lie apart in speed or delay. `scores` is used up."""
@@ -116,6 +116,28 @@ class Scanner:
             scores[rows, lags] = 0
             heights[rows] = scores[rows].max(axis=1)
         return found
+
+    def _cross_spectra(
+        self, weighted: FloatArray, outputs: FloatArray, first: int, last: int
+    ) -> ComplexArray:
+        """The (segments, L, frequencies) spectra of the correlations with each signal."""
+        segments = math.ceil((last - first) / self._lags)
+        nearest = first - self._before
+        count = (segments - 1) * self._lags + self._size
+        played = cut(outputs, nearest, len(weighted) + count - 1)
+        size = scipy.fft.next_fast_len(played.shape[1], real=True)
+        cross = scipy.fft.rfft(played, size) * scipy.fft.rfft(weighted, size).conj()
+        by_lag = scipy.fft.irfft(cross, size)[:, count - 1 :: -1]
+        pieces = np.stack(
+            [by_lag[:, start : start + self._size] for start in self._lags * np.arange(segments)]
+        )
+        return scipy.fft.rfft(pieces)[..., : len(self._frequencies)]
+
+    def _by_delay(self, spectra: ComplexArray, lags: int) -> FloatArray:
+        """Turn (frequencies, speeds) into (speeds, half samples), which padding gives."""
+        padded = np.zeros((len(self.ratios), self._size + 1), np.complex64)
+        padded[:, : len(spectra)] = spectra.T
+        return scipy.fft.irfft(padded)[:, : 2 * lags].copy()
 
 
 def cut(outputs: FloatArray, age: int, length: int) -> FloatArray:

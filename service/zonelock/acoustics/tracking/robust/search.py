@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from zonelock.acoustics.arrays import FloatArray
+from zonelock.acoustics.tracking.robust.cells import power
 from zonelock.acoustics.tracking.robust.fit import Fit, evaluate, refine
 from zonelock.acoustics.tracking.robust.scan import Peak, cut
 from zonelock.acoustics.tracking.robust.window import Guess, Window
@@ -28,6 +29,9 @@ _STEPS_TO_FINISH = 10
 _WHITENING_FLOOR = 1e-3
 # The same for moments, as a share of the loudest.
 _LEVEL_FLOOR = 0.05
+# The share of the loudspeakers' mean power that is added to each when all their gains are free.
+# With less, the scan's own errors are fitted; with more, what they cancel is not.
+_RIDGE = 0.003
 
 # Searches that may come in a row: enough to find a lock on speech that begins with a pause.
 _SEARCHES_IN_HAND = 6
@@ -103,6 +107,30 @@ def fit_anywhere(window: Window, prior: Guess) -> Fit:
         for peak in scanner.peaks(scores, first, _PEAKS_TRIED)
     ]
     return finish(max(fits, key=lambda fit: fit.evidence), prior)
+
+
+def fit_any_gains(fit: Fit, prior: Guess) -> Fit:
+    """Start a fit near this one's delay, at whatever speed and gains of the loudspeakers suit best.
+
+    Loudspeakers largely cancel each other, so with one inverted the model may fit best at a wrong
+    speed, where no gains can mend it.
+    """
+    window = fit.window
+    scanner, parts = window.microphone.scanner, window.parts(replace(prior, delay=fit.guess.delay))
+    mean_power = power(parts).mean(axis=0)
+    weights = 1 / (window.heard_power + mean_power * window.heard_power.mean() / mean_power.mean())
+    rows = (parts * np.sqrt(weights)).reshape(len(parts), -1).view(np.float32).astype(float)
+    products = rows @ rows.T
+    inverse = np.linalg.inv(products + _RIDGE * np.diag(products).mean() * np.eye(len(parts)))
+    weighted = window.cells.synthesize(window.heard * weights)
+    first = round(fit.guess.delay) - _NEARBY_SAMPLES
+    scores = scanner.correlate_each(weighted, window.outputs, first, first + 2 * _NEARBY_SAMPLES)
+    gains = np.tensordot(inverse, scores, 1)
+    explained = np.sum(gains * scores, axis=0)
+    best = gains.reshape(len(parts), -1)[:, np.argmax(explained)]
+    (peak,) = scanner.peaks(explained, first, 1)
+    scale = math.copysign(float(np.abs(best).max()), best @ window.gains) or 1
+    return _start(window.with_gains((best / scale).astype(np.float32)), peak, prior)
 
 
 def finish(fit: Fit, prior: Guess) -> Fit:

@@ -86,7 +86,7 @@ class Window:
         gains: FloatArray,
     ) -> None:
         self.microphone, self.colour, self.gains = microphone, colour, gains
-        self._outputs = outputs
+        self.outputs = outputs
         cells = self.cells = microphone.cells
         self.level = float(np.std(mic))
         self.heard = cells.analyse((mic - mic.mean()) / self.level)
@@ -104,7 +104,7 @@ class Window:
 
     def played(self) -> FloatArray:
         """The loudspeaker signals, times their gains."""
-        return self._outputs * self.gains[:, None]
+        return self.outputs * self.gains[:, None]
 
     def columns(self, guess: Guess) -> ComplexArray:
         """The model's (times, bins) cells without the colour, then their derivatives."""
@@ -143,7 +143,7 @@ class Window:
         anchor = next((at for at in self._spectra if abs(at - delay) < _GUARD / 2), None)
         if anchor is None:
             anchor = round(delay)
-            played = cut(self._outputs, anchor - LEAD - _GUARD, microphone.size)
+            played = cut(self.outputs, anchor - LEAD - _GUARD, microphone.size)
             spectra = scipy.fft.rfft(played.T, axis=0)
             self._spectra[anchor] = spectra[: len(microphone.frequencies)]
         phase = microphone.angles * np.float32(anchor - delay)
