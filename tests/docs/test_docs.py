@@ -90,7 +90,7 @@ def test_the_worked_examples_read_one_room_alike(tmp_path, monkeypatch, capsys):
     [
         ("settings", Settings.model_fields),
         (
-            "settings",
+            "daemon",
             [s.name for s in client.SERVICE + client.ROOM + client.DEVICE + client.PLAYBACK],
         ),
         ("formats", Layout.model_fields),

@@ -41,8 +41,11 @@ def test_a_rooms_life(api):
         "speed": None,
         "filter_speed": 343,
         "connected": False,
-        "warnings": [],
+        "zones": ["bright", "dark"],
     }
+    assert created.json()["warnings"] in ([], state["warnings"])
+    (advice,) = state["warnings"]
+    assert "optimize_for" in advice
     assert {key: state[key] for key in expected} == expected
     assert state["contrast_db"] > 5
     assert state["distortion_db"] < 0
