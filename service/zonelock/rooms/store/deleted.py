@@ -37,6 +37,9 @@ class DeletedRooms:
         self._folder = folder
         # The bounds span rooms, so one call at a time for each room is not enough here.
         self._lock = threading.RLock()
+        # Made ahead, since a full disk, when rooms most need deleting, has no block left for it.
+        with suppress(OSError):
+            folder.mkdir()
 
     def listed(self) -> list[Deleted]:
         """Newest first."""
@@ -61,7 +64,8 @@ class DeletedRooms:
             os.utime(path, (now, now))
             _move(path, self._path(name))
             journal(path).unlink(missing_ok=True)
-            self.purge(sparing=name)
+            with suppress(OSError):  # the room has gone all the same
+                self.purge(sparing=name)
 
     def give_back(self, name: str, path: Path) -> None:
         with self._lock:

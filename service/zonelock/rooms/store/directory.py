@@ -39,13 +39,13 @@ class Store:
         self.directory = directory
         self.scratch = directory / "scratch"
         self._rooms = directory / "rooms"
-        self._deleted = DeletedRooms(directory / "deleted")
         with reported(f"cannot use the data directory {directory}"):
             directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lock = _lock(directory)
             self._rooms.mkdir(exist_ok=True)
             for leftover in self._rooms.glob(f"*{PARTIAL}"):
                 leftover.unlink()
+        self._deleted = DeletedRooms(directory / "deleted")
 
     def close(self) -> None:
         self._lock.close()
