@@ -45,3 +45,24 @@ int resample(Resampler *self, const float *input, int count, float *output, int 
     self->next = 0;
     return made;
 }
+
+/* One that stands alone, for a source's thread. */
+typedef struct { Conversion conversion; int channels, most_input; } ConverterPlan;
+typedef struct { Memory memory; Resampler resampler; } Converter;
+
+EXPORT void converter_free(Converter *self) { release(self->memory); }
+
+EXPORT Converter *converter_new(const ConverterPlan *plan) {
+    Memory memory = {0};
+    Converter *self = allocate(&memory, 1, sizeof *self);
+    if (!self) return NULL;
+    self->resampler = resampler_new(&memory, plan->conversion, plan->channels, plan->most_input);
+    self->memory = memory;
+    if (!memory.has_failed) return self;
+    release(memory);
+    return NULL;
+}
+
+EXPORT int converter_run(Converter *self, const float *input, int count, float *output) {
+    return resample(&self->resampler, input, count, output, INT32_MAX);
+}

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from zonelock_client.dsp.rates import Resampler
+from zonelock_client.native.resampler import fastest_resampler
 from zonelock_client.sources.decoder import Decoded, StreamDecoder, Unplayable
 from zonelock_client.sources.pacing import AHEAD_SECONDS, MARGIN_SECONDS, Pacer
 from zonelock_client.sources.pcm import PcmFormat
@@ -157,7 +157,7 @@ class PipeSource(Reader):
         log.error("%s is silent until its next writer: %s", self.name, problem)
 
     def _make_converter(self, rows: int, from_rate: int, to_rate: int) -> Converter:
-        return Resampler(rows, from_rate, to_rate)
+        return fastest_resampler(rows, from_rate, to_rate)
 
 
 def _open(origin: Path | int) -> int:

@@ -7,12 +7,13 @@ import soxr
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from tests.client.rig import Stored, engine_for, every_path, quiet, safe
+from tests.client.rig import Stored, engine_for, every_path, quiet, safe, using
 from tests.signals import error_db
 from zonelock_client.devices import Block
 from zonelock_client.dsp.inputs import Input
 from zonelock_client.dsp.limiter import CEILING, LOOK_AHEAD
 from zonelock_client.dsp.rates import Conversion
+from zonelock_client.native.resampler import fastest_resampler
 
 BLOCKS = st.lists(st.integers(30, 1500), min_size=1, max_size=4)
 # Either side of where the compiled path's partitions end, and anywhere else.
@@ -136,6 +137,20 @@ def test_conversion_equals_soxr_a_little_later(path, room_rate, device_rate, lon
     shift = np.exp(-2j * np.pi * np.fft.rfftfreq(len(found), 1 / device_rate) * delay)
     assert error_db(found, np.fft.irfft(np.fft.rfft(expected) * shift, len(found))) < -80
     assert delay < longest
+
+
+@every_path
+@pytest.mark.parametrize(("from_rate", "to_rate"), [(44_100, 1200), (11_025, 48_000), (3, 2)])
+def test_a_sources_converter_gives_the_direct_sum_to_its_last_sample(path, from_rate, to_rate):
+    signals = np.random.default_rng(0).uniform(-1, 1, (2, 9000)).astype(np.float32)
+    with using(path):
+        resample = fastest_resampler(2, from_rate, to_rate)
+    pieces = [resample(part) for part in np.split(signals, [0, 1, 300], axis=1)]
+    found = np.hstack([*pieces, resample(signals[:, :0], last=True)])
+    conversion = Conversion.between(from_rate, to_rate)
+    low_pass = conversion.table[:, ::-1].T.ravel().astype(float)
+    expected = scipy.signal.upfirdn(low_pass, signals, conversion.up, conversion.down)
+    assert error_db(found[:, : expected.shape[1]], expected) < -110
 
 
 @every_path

@@ -76,9 +76,9 @@ def daemon_load(quick: bool) -> Iterable[str]:
         header = ("case", "share of a core", "memory", "BruteFIR", "ratio", "BruteFIR's I/O alone")
         yield from table(header, (bench.load(case, seconds) for case in cases))
         yield f"\nWith another thread holding the interpreter's lock for {player.HOLD_MS} ms:\n"
-        cases, holds = ((_PLAIN,), 2) if quick else ((_PLAIN, _NUMPY), 20)
+        held, holds = ((_PLAIN,), 2) if quick else ((_PLAIN, _NUMPY), 20)
         counted = ("case", "blocks due meanwhile", "played", "late", "late in as long without")
-        yield from table(counted, (bench.held(case, holds) for case in cases))
+        yield from table(counted, (bench.held(case, holds) for case in held))
 
 
 class _Bench:
