@@ -8,6 +8,7 @@ import scipy.fft
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.heard import at_ears
+from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.room import SurveyedRoom
 from zonelock.acoustics.design.listeners.statistics import Mask
 
@@ -16,8 +17,9 @@ _MOST_FOLDS = 5
 # many times as far from the seat's centre, and these metres more along each axis.
 _ROAMING_REACH = 1.25
 _ROAMING_STRAY = 0.045
-# The same for woofers, whose few bands all hang on how far the ears leave the points' outline.
-_ROAMING_STRAY_FOR_WOOFERS = 0.08
+# The same where all hangs on how far the ears leave the points' outline: with the fewest points,
+# which may well lie in a line, and with woofers, whose bands are all interpolated.
+_WIDE_STRAY = 0.08
 _WOOFERS_HZ = 500.0
 # Where ears are less well known than the points left out, the leak is raised by at most this.
 _MOST_RISE = 2.0
@@ -103,7 +105,8 @@ class CrossValidation:
             for fold in self.folds
         ]
         at_points = np.mean([each.interpolation(centres)[1] for each in left_out], axis=0)
-        stray = _ROAMING_STRAY_FOR_WOOFERS if centres[-1] < _WOOFERS_HZ else _ROAMING_STRAY
+        is_open = centres[-1] < _WOOFERS_HZ or len(region.points) == FEWEST_POINTS
+        stray = _WIDE_STRAY if is_open else _ROAMING_STRAY
         at_the_ears = region.roaming(_ROAMING_REACH, stray).interpolation(centres)[1]
         ratios: FloatArray = np.minimum(at_the_ears / np.maximum(at_points, 1e-9), _MOST_RISE)
         return ratios

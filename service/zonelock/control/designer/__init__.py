@@ -27,7 +27,7 @@ from zonelock.control.designer.listeners import (
     survey_grid,
     too_few_points,
 )
-from zonelock.control.designer.plan import Plan, make_plan
+from zonelock.control.designer.plan import Plan, make_plan, overruled
 from zonelock.control.designer.points import design_for_points
 from zonelock.control.designer.results import Assessment, Design, Hearing
 from zonelock.errors import InputError
@@ -158,6 +158,7 @@ class Designer:
                 f"the filters boost by up to {gain:.0f} dB, which can damage loudspeakers; "
                 "raise regularization"
             )
+        warnings += overruled(self._settings)
         performances = []
         for programme in range(len(filters) if zones else 0):
             checkpoint()

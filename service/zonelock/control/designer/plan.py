@@ -158,6 +158,17 @@ def _programmes(room: RoomResponses, settings: Settings) -> tuple[tuple[str, int
     return tuple(found)
 
 
+def overruled(settings: Settings) -> list[str]:
+    """No refusal: a client may send a room's settings back with reference_speaker alone changed."""
+    own = settings.programmes[0].reference_speaker if settings.programmes else None
+    if own is None or settings.reference_speaker in (None, own):
+        return []
+    return [
+        f"reference_speaker {settings.reference_speaker} is used in place of the first "
+        f"programme's own, {own}; set reference_speaker to null to use that"
+    ]
+
+
 def _plain(name: str) -> str:
     """A name as any keyboard would type it: macOS writes "ü" as two characters."""
     return unicodedata.normalize("NFC", name).strip().casefold()
