@@ -250,6 +250,16 @@ def test_a_dead_middle_loudspeaker_is_not_chosen_and_is_refused_if_named():
         designer_for(room, reference_speaker=3).design(343)
 
 
+@pytest.mark.parametrize("design", ["points", "listeners"])
+def test_nothing_is_predicted_where_only_one_point_was_heard(design):
+    room = SNUG.measured().map(
+        lambda zone: zone[:, :2] * (np.arange(len(zone)) == 0)[:, None, None]
+    )
+    designer = designer_for(room, optimize_for=design, filter_length=20)
+    assert designer.design(343).programmes.any()
+    assert designer.assess() is None
+
+
 @settings(max_examples=25)
 @given(
     rate=st.sampled_from([100, 1200, 6000, 8000, 44_100, 96_000, 384_000]),
@@ -267,7 +277,9 @@ def test_a_dead_middle_loudspeaker_is_not_chosen_and_is_refused_if_named():
 def test_any_room_gives_finite_filters_under_the_ceiling(rate, shape, named, speed):
     bright, dark = (random_responses(seed, *shape) for seed in (0, 1))
     room = RoomResponses(bright=bright, dark=dark, sample_rate=rate, sound_speed=343)
-    design = designer_for(room, **named).design(speed)
+    designer = designer_for(room, **named)
+    design = designer.design(speed)
+    assert np.isfinite(designer.cost_of_gains(design, (0.0,) * room.speakers))
     assert np.isfinite(design.programmes).all()
     assert design.programmes.any()
     assert design.peak_gain_db <= 12

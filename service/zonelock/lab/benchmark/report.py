@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +25,7 @@ def report(parts: Iterable[str], *, quick: bool, eigenproblem: bool) -> Iterator
     settings = Settings(filter_length=40 if quick else 500)
     small_lounge = replace(LOUNGE, speakers=LOUNGE.speakers[::5], sample_rate=8000, seconds=0.06)
     load = (small_lounge, (2,), 2) if quick else (LOUNGE, (24, 48), _PLAYING_SECONDS)
-    sections = {
+    sections: dict[str, Callable[[], Iterable[str]]] = {
         "listeners": lambda: listeners(quick),
         "designs": lambda: designs(quick),
         "frames": lambda: frames(quick),

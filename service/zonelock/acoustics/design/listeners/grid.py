@@ -117,8 +117,8 @@ class Grid:
 
 def fade(values: FloatArray, start: float, end: float) -> FloatArray:
     """1 up to `start`, 0 from `end`, and half a cosine between."""
-    shares: FloatArray = np.clip((values - start) / (end - start), 0, 1)
-    return (1 + np.cos(np.pi * shares)) / 2
+    cosine: FloatArray = np.cos(np.pi * np.clip((values - start) / (end - start), 0, 1))
+    return (1 + cosine) / 2
 
 
 def phases(frequencies: FloatArray, seconds: FloatArray) -> ComplexArray:

@@ -16,6 +16,7 @@ from zonelock.acoustics.design.listeners.statistics import Mask, Statistics, Sur
 from zonelock.acoustics.design.listeners.zone import ZoneDesigner, ZoneFilters
 from zonelock.acoustics.design.toeplitz import Checkpoint
 from zonelock.acoustics.design.vast import require_audible
+from zonelock.errors import DesignError
 
 
 class SurveyedRoom:
@@ -58,8 +59,13 @@ class Expectation:
         """Filters for the programmes of one zone, which are to be quiet in all the others."""
         survey, kept = self._surveys[zone], self._kept[zone]
         responses = survey.responses[kept]
+        if not responses.any():
+            raise DesignError(
+                f"{zone} is silent beside the other zones, or far later than they are; measure "
+                "all zones with one gain and one time zero"
+            )
         for reference in references:
-            require_audible(reference, np.einsum("mlk,mlk->l", responses, responses) + 1e-300)
+            require_audible(reference, np.einsum("mlk,mlk->l", responses, responses, dtype=float))
         problem = Problem(
             grid=self._grid,
             bright=self._statistics[zone],

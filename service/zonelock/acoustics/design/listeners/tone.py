@@ -50,7 +50,8 @@ class Thirds:
 
     def curve(self, factors: FloatArray) -> FloatArray:
         """(bins,), linear in decibels and octaves between the bands' factors."""
-        curve = np.exp(np.interp(self._logarithms, np.log(self.centres), np.log(factors)))
+        logarithms = np.interp(self._logarithms, np.log(self.centres), np.log(factors))
+        curve: FloatArray = np.exp(logarithms)
         return curve.astype(np.float32)
 
     def levelling(self, heard: FloatArray, wanted: FloatArray) -> FloatArray:
