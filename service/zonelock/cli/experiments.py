@@ -14,7 +14,7 @@ from zonelock.rooms.settings import Settings
 from zonelock_common.protocol import Estimate
 
 _SCENES = ("lounge", "lively", "car", "ring", "paper")
-_BENCHMARK_PARTS = ("designs", "frames", "rooms", "client", "stages", "growth")
+_BENCHMARK_PARTS = ("listeners", "designs", "frames", "rooms", "client", "stages", "growth")
 
 
 def add_commands(commands: Commands) -> None:
