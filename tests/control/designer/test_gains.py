@@ -78,7 +78,17 @@ def test_applying_measured_gains_restores_the_contrast_whose_loss_was_predicted(
 
 
 @pytest.mark.parametrize("design", ["points", "listeners"])
-@pytest.mark.parametrize("gains", [(0.02,) * 8, gains_of(8, {3: 0.05}), (0,) * 7 + (0.1,)], ids=str)
+@pytest.mark.parametrize(
+    "gains",
+    [
+        (0.02,) * 8,
+        *(
+            pytest.param(each, marks=pytest.mark.slow)
+            for each in (gains_of(8, {3: 0.05}), (0,) * 7 + (0.1,))
+        ),
+    ],
+    ids=str,
+)
 def test_weak_loudspeakers_are_not_made_up_for_past_the_ceiling(design, gains):
     room = SNUG.measured().map(lambda zone: zone[..., :400])
     short = {"filter_length": 60, "mu": 0.01, "regularization": 1e-6} if design == "points" else {}

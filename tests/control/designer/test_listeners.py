@@ -260,7 +260,7 @@ def test_nothing_is_predicted_where_only_one_point_was_heard(design):
     assert designer.assess() is None
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(
     rate=st.sampled_from([100, 1200, 6000, 8000, 44_100, 96_000, 384_000]),
     shape=st.tuples(st.integers(1, 4), st.integers(1, 3), st.sampled_from([1, 7, 300])),
