@@ -130,6 +130,16 @@ def test_gains_in_force_that_are_wrong_are_named_and_do_not_move_the_speed():
     assert max(abs(each.speed - SPEED) for each in after.estimates) < 0.05
 
 
+def test_a_factor_common_to_the_gains_in_force_is_no_fault():
+    frames = loop("points", "babble").frames(6, 5)
+    watch = watched(lively("points").start(), islice(frames, 12))
+    watch.estimator.set_gains((-0.5,) * 12)
+    after = watched(watch.estimator, frames)
+    assert after.ever_named == set()
+    assert [each.gain for each in after.healths[-1]] == pytest.approx([-0.5] * 12, abs=0.03)
+    assert max(abs(each.speed - SPEED) for each in after.estimates) < 0.05
+
+
 def test_what_cannot_be_heard_is_unknown():
     played = loop("points", "babble")
 
@@ -172,6 +182,19 @@ def test_four_loudspeakers_in_a_dry_room(speaker, gain):
     watch = watched(model.start(343), trials.record(outputs, lambda _: true, [SPEED] * 16).frames())
     assert watch.faults == {speaker: status_of(gain)}
     assert watch.estimates[-1].speed == pytest.approx(SPEED, abs=0.1)
+
+
+def test_a_pair_of_which_one_is_inverted():
+    """Each plays its own programme, so the whole model has nothing in common with the sound."""
+    measured, true = (LIVELY_ROOM.observation_at(speed)[:, ::11] for speed in (343.0, SPEED))
+    outputs = np.stack([programmes.white_noise(16 * 4000, seed) for seed in (0, 1)])
+    outputs /= np.linalg.norm(true[0], axis=1, keepdims=True)
+    recording = trials.record(outputs, lambda _: true * [[1], [-1]], [SPEED] * 16)
+    model = RobustModel(Search(measured, RATE, 343, 326, 360, 4000))
+    watch = watched(model.start(343), recording.frames())
+    # Which of two it is, nothing can tell; inverting either cures it.
+    assert sorted(statuses(watch)) == ["inverted", "ok"]
+    assert watch.worst_error <= 0.05
 
 
 def test_the_papers_estimators_allow_for_the_gains():

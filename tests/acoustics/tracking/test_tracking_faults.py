@@ -122,6 +122,23 @@ def test_a_minute_of_nothing_useful_changes_nothing(kind, hold, is_locked):
     assert not estimator.misfit
 
 
+def test_a_clean_tone_at_the_locked_latency_is_held():
+    tone = 0.3 * np.sin(2 * np.pi * 1013 / RATE * np.arange(6 * FRAME))
+    later = frames([343] * 6, Hardware(latency=300.4, noise=1e-6), played=tone)
+    estimates = follow(tracker(), frames([343] * 4) + later)
+    assert {estimate.hold for estimate in estimates[5:]} == {Hold.NARROWBAND}
+
+
+def test_the_lock_outlasts_skipped_frames():
+    """A busy service skips seconds of frames, and must not have to search after each gap."""
+    estimator, stream = tracker(), frames([345] * 40, Hardware(latency=2500, drift_ppm=100))
+    follow(estimator, stream[:4])
+    for start in (16, 37):
+        resumed = replace(stream[start], follows_previous=False)
+        last = follow(estimator, [resumed, stream[start + 1]])[-1]
+        assert (last.is_firm, last.speed) == (True, pytest.approx(345, abs=0.05))
+
+
 def test_a_clipped_microphone():
     clipped = [replace(f, mic=np.clip(f.mic, -f.mic.std(), f.mic.std())) for f in frames([350] * 3)]
     assert {estimate.hold for estimate in follow(tracker(), clipped)} == {Hold.CLIPPED}

@@ -10,6 +10,7 @@ Once for a room, `paths` cuts each microphone's responses and tabulates them for
           -> search        other starts for the fit, from a `scan`; on a budget
           -> quality       the fit's standard errors, bandwidth and misfit
           -> changes       whether the room has changed, rather than the air
+          -> repair        whether other gains for the loudspeakers explain that change
           -> gains         now and then, each loudspeaker's share; `health` pools and names them,
                            and hands the gains back to the next window
       <- a reading of the speed, or a reason to hold

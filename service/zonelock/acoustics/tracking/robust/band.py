@@ -72,7 +72,7 @@ class Band:
         self._outputs = History(len(speakers.gains), reach)
         self._mic = np.zeros((len(model.microphones), model.cells.length), np.float32)
         self._decimator = self._new_decimator()
-        self._fresh = 0
+        self._fresh = self._missing = 0
         self._taper = np.hanning(model.cells.length).astype(np.float32)
 
     def windows(self, observation: Observation) -> Iterator[float]:
@@ -81,13 +81,14 @@ class Band:
             for follower in self._followers:
                 follower.interrupt()
         if not observation.follows_previous:
-            self._mic[:] = 0
+            self._missing = self.model.cells.length
             self._decimator = self._new_decimator()
         for piece in _split(self._lower_rate(observation), self.model.hop):
             length = piece.mic.shape[1]
             self._outputs.push(piece)
             shift_in(self._mic, piece.mic)
             self._fresh += length
+            self._missing -= length
             for follower in self._followers:
                 follower.advance(length)
             if self._fresh >= _FRESH_SHARE * self.model.hop and not observation.hold:
@@ -96,6 +97,9 @@ class Band:
 
     def read(self, faults: list[Hold | None], believed: float) -> list[Reading | Hold]:
         """Each microphone's verdict on its newest window."""
+        if self._missing > 0:
+            # The edge of a gap would pass for a click, heard without any delay.
+            return [Hold.STARTING] * len(self._followers)
         return [
             follower.read(mic, self._outputs, fault, believed)
             for follower, mic, fault in zip(self._followers, self._mic, faults, strict=True)

@@ -25,10 +25,6 @@ _CHANCE_OF_ANY_SPEED = 1e-4
 # Per m/s. Over a range of tens of m/s it is well above that of a far jump, so one reading alone
 # cannot cause one.
 _DENSITY_OF_OUTLIERS = _CHANCE_OF_ANY_SPEED
-# The chance that a reading is this many times worse than it says. With less, such a reading passes
-# for a step; with more, real steps pass for such readings.
-_CHANCE_OF_UNDERSTATED_ERROR = 0.04
-_UNDERSTATEMENT = 3
 # A pause widens the belief for at most this many windows, and the blur has m/s of room for that.
 # After 10 s the belief is wider than any reading, and more would wrap round the transform.
 _LONGEST_PAUSE_WINDOWS = 40
@@ -91,11 +87,10 @@ class Belief:
 
     def _likelihood(self, speed: float, error: float) -> FloatArray:
         likelihood = np.full(len(self._speeds), _DENSITY_OF_OUTLIERS)
-        # Beyond six of the wider bell's errors, both are lost under the outliers.
-        near = self._within(6 * _UNDERSTATEMENT * error, speed)
-        wide = np.exp(-0.5 * ((self._speeds[near] - speed) / (_UNDERSTATEMENT * error)) ** 2)
-        bells = wide ** (_UNDERSTATEMENT**2) + _CHANCE_OF_UNDERSTATED_ERROR / _UNDERSTATEMENT * wide
-        likelihood[near] += bells / (error * math.sqrt(2 * math.pi))
+        # Beyond eight errors the bell is lost under the outliers.
+        near = self._within(8 * error, speed)
+        bell = np.exp(-0.5 * ((self._speeds[near] - speed) / error) ** 2)
+        likelihood[near] += bell / (error * math.sqrt(2 * math.pi))
         return likelihood
 
     def _within(self, distance: float, speed: float) -> slice:

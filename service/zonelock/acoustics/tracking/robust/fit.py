@@ -23,9 +23,6 @@ PER_METRE_A_SECOND = 1 / 343
 # No model is trusted beyond this share of its own power. With less, a few loud cells outvote the
 # rest and the errors are understated; with more, clean audio tells less than it could.
 _MODEL_ERROR = 2e-3
-# The share of a bin's mean power that reading between the spectrum's points smears over its quiet
-# moments. Without it, those moments are trusted most.
-_SMEAR = 1e-4
 # A band counts as filtered away where the model has over this many times the power that is heard.
 # Nearer 1, chance dips in the microphone's power would count too.
 _FILTERED_AWAY = 2.0
@@ -95,7 +92,6 @@ def evaluate(window: Window, guess: Guess, prior: Guess, previous: Fit | None = 
     residual = window.heard - columns[MODEL]
     variance = window.cells.local_power(residual) + _MODEL_ERROR * model_power + window.floor
     evidence = (window.log_heard - float(np.log(variance).sum(dtype=float))) / REDUNDANCY
-    variance += _SMEAR * model_power.mean(axis=0)
 
     products, information, scores = _normal_equations(columns, residual, variance)
     information[DRIFT, DRIFT] += prior.drift_error**-2

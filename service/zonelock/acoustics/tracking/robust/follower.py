@@ -14,30 +14,31 @@ from zonelock.acoustics.tracking.robust.colour import Colour
 from zonelock.acoustics.tracking.robust.fit import PER_METRE_A_SECOND, Fit, evaluate, refine
 from zonelock.acoustics.tracking.robust.gains import regress
 from zonelock.acoustics.tracking.robust.health import Speakers
-from zonelock.acoustics.tracking.robust.quality import Quality, judge
+from zonelock.acoustics.tracking.robust.quality import (
+    BANDWIDTH_TO_FOLLOW,
+    BANDWIDTH_TO_LOCK,
+    Quality,
+    judge,
+)
+from zonelock.acoustics.tracking.robust.repair import repair
 from zonelock.acoustics.tracking.robust.scan import cut
 from zonelock.acoustics.tracking.robust.search import (
+    EVIDENCE_TO_FOLLOW,
+    EVIDENCE_TO_LOCK,
     Budget,
-    fit_any_gains,
+    beats,
     fit_anywhere,
     fit_nearby,
 )
 from zonelock.acoustics.tracking.robust.window import Guess, Microphone, Window
 
-# The log-likelihood that a new delay needs. Unrelated sound reaches a third of it at its best delay
-# and speed; more is slow to lock in noise. A locked delay has had no such choice, and needs less.
-_EVIDENCE_TO_LOCK = 60.0
-_EVIDENCE_TO_FOLLOW = _EVIDENCE_TO_LOCK / 4
-# A new delay must also beat the locked one by this factor, or a repeat in the music takes the lock.
-_ADVANTAGE_TO_MOVE = 1.2
-# Frequency bins that must stand above the noise. A pure tone fills about four, and fits any speed;
-# a new lock needs four tones' worth, and more would hold speech with little treble.
-_BANDWIDTH_TO_LOCK = 16.0
-_BANDWIDTH_TO_FOLLOW = 9.0
+# A programme is itself narrow if under this share of its power lies beyond so many bins. With
+# more, an unplugged amplifier would be put down to speech's strong bass.
+_BEYOND_NARROW = 0.01
 # A reading with a larger standard error is too noisy to move the lock to; it could wander off.
 _LARGEST_RATIO_ERROR = 2.5 * PER_METRE_A_SECOND
-# A misfit teaches the colour only this near the lock. Further off, the colour would learn to
-# support a wrong speed; never at all, and a strong equalizer would stay a misfit.
+# A lock this far from the estimate is scanned around in every window, in case it has strayed. Less
+# would scan for noise; more lets a wrong lock last until the routine scan.
 _STRAY = 1 * PER_METRE_A_SECOND
 # Windows, 3 s, without a reading that are still a pause. Fewer call a breath in speech a fault,
 # and rest through its first words; more are slow to report one.
@@ -57,9 +58,6 @@ _ECHO_LOSS = 0.1
 # Windows between routine scans, which free a fit that is stuck beside the true speed. Each costs
 # as much as a window.
 _WINDOWS_FOR_A_SCAN = 32
-# Turns that gains and speed take at most to explain a misfit. With fewer, a few loudspeakers that
-# cancel each other stop half way; more are never reached.
-_ROUNDS_OF_REPAIR = 5
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ class Follower:
         self._budget = Budget()
         self._unscanned = 0
         self._failures = 0
-        self._failed_searches = 0
+        self._searches = 0
         self._last_hold = Hold.STARTING
         self._loudness = 0.0
 
@@ -125,12 +123,14 @@ class Follower:
         window = Window(
             self._microphone, mic, history.samples, self._colour.response, self._speakers.gains
         )
+        if self.lock and abs(self.lock.ratio - believed) > _STRAY:
+            self._unscanned = _WINDOWS_FOR_A_SCAN
         verdict = self._examine(window, history.trusted)
         if isinstance(verdict, Hold):
             self._failures += 1
             self._last_hold = verdict
             return verdict
-        self._failures = self._failed_searches = 0
+        self._failures = 0
         found, quality, is_new = verdict
         hold = self._displacement.hold(found, quality, believed)
         return hold or Reading(found.ratio, quality.ratio_error, is_new)
@@ -165,41 +165,40 @@ class Follower:
         lock = self.lock
         prior, is_lost = lock or Guess(1, 0), self._failures > _LONGEST_PAUSE_WINDOWS
         fit = nearby = self._follow(window, lock) if lock else None
-        if fit and not is_lost and fit.evidence < _EVIDENCE_TO_FOLLOW and self._is_faint(fit):
+        if fit and not is_lost and fit.evidence < EVIDENCE_TO_FOLLOW and self._is_faint(fit):
             return Hold.TOO_QUIET
         was_misfit = self._failures and self._last_hold is Hold.MISFIT
         is_sound = fit and not (is_lost or was_misfit or self._is_poor(fit))
         may_search = not is_sound and self._budget.spend()
         if fit is None or may_search:
-            anywhere = fit_anywhere(self._searched(window), prior)
-            to_beat = _ADVANTAGE_TO_MOVE * max(fit.evidence, 0) if fit else -math.inf
-            if fit is None or anywhere.evidence > to_beat + _EVIDENCE_TO_LOCK:
+            anywhere = fit_anywhere(window, prior)
+            self._searches += 1
+            if fit is None or beats(anywhere, fit, EVIDENCE_TO_LOCK):
                 fit = anywhere
         if not _is_covered(fit.guess.delay, window.cells.length, trusted):
             return Hold.STARTING
         is_new = fit is not nearby
-        if fit.evidence < _EVIDENCE_TO_FOLLOW:
+        if fit.evidence < EVIDENCE_TO_FOLLOW:
             return _weakness(fit)
         quality = judge(fit)
-        is_doubtful = fit.window is not window or self._misfit.shows(fit, quality)
         # In a lost room, every second try is enough for the loudspeakers.
-        is_due = not (is_lost and self._failed_searches % 2) and len(window.gains) > 1
-        if is_doubtful and is_due and (may_search or self._budget.spend()):
+        is_due = len(window.gains) > 1 and not (is_lost and self._searches % 2)
+        is_suspect = is_due and self._misfit.shows(fit, quality)
+        if is_suspect and (may_search or self._budget.spend()):
             fit, quality = self._repaired(fit, quality, prior)
-        if is_new and fit.evidence < _EVIDENCE_TO_LOCK:
+        if is_new and fit.evidence < EVIDENCE_TO_LOCK:
             return _weakness(fit)
         return self._accept(fit, quality, is_new)
 
     def _accept(
         self, fit: Fit, quality: Quality, is_new: bool
     ) -> tuple[Guess, Quality, bool] | Hold:
-        if quality.bandwidth < (_BANDWIDTH_TO_LOCK if is_new else _BANDWIDTH_TO_FOLLOW):
+        if quality.bandwidth < (BANDWIDTH_TO_LOCK if is_new else BANDWIDTH_TO_FOLLOW):
             return Hold.NARROWBAND
         self._misfit.add(quality)
-        is_misfit = self._misfit.shows(fit, quality)
-        if not (is_misfit and self.lock and abs(fit.guess.ratio - self.lock.ratio) > _STRAY):
-            self._colour.learn(fit.window.heard, fit.uncoloured, fit.variance)
-        if is_misfit:
+        # A misfit may be only colour that is still to be learnt.
+        self._colour.learn(fit.window.heard, fit.uncoloured, fit.variance)
+        if self._misfit.shows(fit, quality):
             return Hold.MISFIT
         if quality.ratio_error > _LARGEST_RATIO_ERROR:
             return Hold.TOO_QUIET
@@ -220,39 +219,12 @@ class Follower:
         self._unscanned = 0
         return fit_nearby(fit, lock, self._expected_power(fit), self._gain)
 
-    def _searched(self, window: Window) -> Window:
-        """Every second search in vain leaves out the loudest loudspeaker.
-
-        Inverted, it can cancel all that the others' sound has in common with the model.
-        """
-        self._failed_searches += 1
-        if self._failed_searches % 2 or np.count_nonzero(window.gains) < 2:
-            return window
-        sharp = np.sum(np.diff(window.played()) ** 2, axis=1)
-        heard = sharp * np.sum(self._microphone.paths.taps**2, axis=1)
-        return window.with_gains(window.gains * (np.arange(len(heard)) != np.argmax(heard)))
-
     def _repaired(self, fit: Fit, quality: Quality, prior: Guess) -> tuple[Fit, Quality]:
-        """Try other gains for the loudspeakers, and keep them if they remove the misfit."""
-        trial, best = fit_any_gains(fit, prior), fit.evidence
-        for _ in range(_ROUNDS_OF_REPAIR):
-            gains = self._speakers.propose(regress(trial))
-            if gains is None:
-                break
-            trial = refine(evaluate(fit.window.with_gains(gains), trial.better, prior), prior, 1)
-            if trial.evidence < best + _EVIDENCE_TO_LOCK:
-                break
-            best = trial.evidence
-        trial_quality = judge(trial)
-        is_better = trial.evidence > fit.evidence + _EVIDENCE_TO_LOCK
-        is_sound = trial_quality.bandwidth >= _BANDWIDTH_TO_LOCK and not Misfit().shows(
-            trial, trial_quality
-        )
-        if not (is_better and is_sound and trial_quality.misfit < quality.misfit / 2):
-            return fit, quality
-        self._speakers.adopt(trial.window.gains)
-        self._misfit = Misfit()
-        return trial, trial_quality
+        repaired = repair(fit, quality, prior, self._speakers)
+        if repaired:
+            self._speakers.adopt(repaired[0].window.gains)
+            self._misfit = Misfit()
+        return repaired or (fit, quality)
 
     def _expected_power(self, fit: Fit) -> FloatArray:
         """The programme's power in the cells, at the gain of the earlier windows."""
@@ -267,13 +239,14 @@ class Follower:
         if fit.evidence > -_POOR_SHARE * math.log1p(-_CLEAREST_SHARE) * fit.variance.size:
             return False
         share = np.minimum(self._expected_power(fit) / fit.window.heard_power, _CLEAREST_SHARE)
-        return fit.evidence < max(_EVIDENCE_TO_LOCK, -_POOR_SHARE * float(np.log1p(-share).sum()))
+        return fit.evidence < max(EVIDENCE_TO_LOCK, -_POOR_SHARE * float(np.log1p(-share).sum()))
 
 
 def _weakness(fit: Fit) -> Hold:
-    """Why a fit has too little evidence. A low tone can be well explained, yet fill few cells."""
-    is_explained = power(fit.residual).sum() < power(fit.window.heard).sum() / 4
-    return Hold.NARROWBAND if is_explained else Hold.UNRELATED
+    """Why a fit has too little evidence: tones and bass fill too few cells to give more."""
+    by_bin = np.sort(power(fit.uncoloured).sum(axis=0))
+    is_narrow = by_bin[: -round(BANDWIDTH_TO_FOLLOW)].sum() < _BEYOND_NARROW * by_bin.sum()
+    return Hold.NARROWBAND if is_narrow else Hold.UNRELATED
 
 
 def _is_covered(delay: float, length: int, trusted: int) -> bool:

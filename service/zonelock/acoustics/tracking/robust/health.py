@@ -9,8 +9,8 @@ from zonelock.acoustics.tracking.estimate import SpeakerHealth, SpeakerStatus
 from zonelock.acoustics.tracking.robust.gains import Gains, Testimony, solve
 
 # One reading in this many is examined while all is well. More often costs over a tenth of a
-# frame's time; less often is slow to notice a fault.
-_READINGS_FOR_AN_EXAMINATION = 8
+# frame's time; less often is slow to notice a fault. It is prime, so microphones take turns.
+_READINGS_FOR_AN_EXAMINATION = 7
 # Testimonies are pooled over this many readings, 20 s of sound. Fewer leave faint loudspeakers
 # unknown; more keep a faint one's fault hidden behind its past.
 _READINGS_POOLED = 80
@@ -42,7 +42,6 @@ class Speakers:
         self._in_force: FloatArray = np.ones(count)
         self._pool: deque[tuple[int, Testimony]] = deque()
         self._readings = 0
-        self._found: Gains | None = None
         self._health = [SpeakerHealth(None, "unknown")] * count
         self._pending: list[tuple[SpeakerStatus | None, int]] = [(None, 0)] * count
         self._is_urgent = True
@@ -52,19 +51,23 @@ class Speakers:
         return tuple(self._health)
 
     def set_gains(self, gains: tuple[float, ...]) -> None:
+        """Compare with other gains from now on. What was heard still holds."""
         in_force = np.array(gains, float).reshape(self._in_force.shape)
-        changed = np.flatnonzero(in_force != self._in_force)
+        if np.array_equal(in_force, self._in_force):
+            return
         self._in_force = in_force
-        self.gains = self._working(self._found)
-        for index in changed:
-            # What was heard still holds; only what it is compared with is new.
-            gain = self._health[index].gain
+        # The new gains may have another common factor, which later testimonies will share.
+        found = solve([each for _, each in self._pool], in_force) if self._pool else None
+        self.adopt(self._working(found))
+        for index, known in enumerate(self._health):
             if not in_force[index]:
                 self._health[index] = SpeakerHealth(None, "left_out")
-            elif gain is None:
+            elif found is None or known.gain is None:
                 self._health[index] = SpeakerHealth(None, "unknown")
             else:
-                self._health[index] = _report(gain, _status(gain / in_force[index]))
+                gain, error = float(found.values[index]), float(found.errors[index])
+                verdict = _verdict(gain / in_force[index], error / abs(in_force[index]))
+                self._health[index] = _report(gain, verdict or "unknown")
             self._pending[index] = None, 0
 
     def wants_testimony(self) -> bool:
@@ -80,8 +83,8 @@ class Speakers:
         return None if found is None else self._working(found)
 
     def adopt(self, gains: FloatArray) -> None:
-        """Take gains that have explained a window far better, and forget what came before."""
-        self.gains, self._found, self._is_urgent = gains, None, True
+        """Give the model these gains, and forget the testimonies that were taken with others."""
+        self.gains, self._is_urgent = gains, True
         self._pool.clear()
 
     def take(self, testimony: Testimony) -> None:
@@ -91,7 +94,7 @@ class Speakers:
         while self._pool[0][0] <= self._readings - _READINGS_POOLED:
             self._pool.popleft()
         self._is_urgent = len(self._pool) < _CONFIRMATIONS
-        found = self._found = solve([each for _, each in self._pool], self._in_force)
+        found = solve([each for _, each in self._pool], self._in_force)
         if found is not None:
             self.gains = self._working(found)
         if not self._is_urgent:

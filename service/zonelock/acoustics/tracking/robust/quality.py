@@ -10,12 +10,13 @@ from zonelock.acoustics.tracking.robust.cells import REDUNDANCY, power
 from zonelock.acoustics.tracking.robust.fit import Fit
 from zonelock.acoustics.tracking.robust.window import DELAY, DRIFT, ECHO, MODEL, RATIO
 
+# Frequency bins that must stand above the noise. A pure tone fills about four, and fits any speed;
+# a new lock needs four tones' worth, and more would hold speech with little treble.
+BANDWIDTH_TO_LOCK = 16.0
+BANDWIDTH_TO_FOLLOW = 9.0
 # Bands between which the readings' scatter is taken. Fewer make that scatter itself unsure; more
 # are too narrow for their model errors to be independent.
 _BANDS = 24
-# A fit that has not settled is taken to have this many of its last step still to go. With fewer,
-# one that creeps along the ridge between speed and delay is believed half way.
-_STEPS_TO_GO = 10
 # The power that a tone leaks into the bins 2 to 20 away from it, a little above a Hann window's.
 # Without it, a clean tone's skirts would count as bandwidth.
 _LEAKAGE_REACH = 20
@@ -45,7 +46,7 @@ def judge(fit: Fit) -> Quality:
     # Model errors are alike within a band, so the scatter between bands may say more.
     by_bin = fit.covariance[RATIO] @ fit.scores
     by_band = np.add.reduceat(by_bin, np.arange(_BANDS) * len(by_bin) // _BANDS)
-    unfinished = 0 if fit.is_settled else _STEPS_TO_GO * (fit.better.ratio - fit.guess.ratio)
+    unfinished = 0 if fit.is_settled else fit.better.ratio - fit.guess.ratio
     ratio_variance = max(fit.covariance[RATIO, RATIO], float(by_band @ by_band), unfinished**2)
 
     model_power = power(fit.columns[MODEL])

@@ -42,6 +42,8 @@ _BASS_WINDOWS = (3, 32)
 
 # m/s inside the range at which a reading counts as beyond it; the belief would pile up there.
 _EDGE = 0.02
+# The standard error in m/s up to which such a reading is believed: the default threshold.
+_ROUGH_ERROR = 0.5
 # The chance of being within 1 m/s that an estimate needs to be shown, and of being within 0.5 m/s,
 # the default threshold, to change the filters. With less, noise moves them; more is slow in noise.
 _LEAST_CERTAINTY = 0.8
@@ -146,11 +148,8 @@ class Tracker:
         is_bass = not has_answer and self._is_bass()
         self._count_bass(1 if is_bass else -1)
         self._bass_speaks &= not has_answer
-        if self._bass_speaks:
-            return
-        # Bass that short windows cannot place is no sign of a fault; the long ones will tell.
-        is_early = is_bass and Hold.UNRELATED in verdicts
-        self._conclude(self._band, [Hold.NARROWBAND] if is_early else verdicts, novelty)
+        if not self._bass_speaks:
+            self._conclude(self._band, verdicts, novelty)
 
     def _is_bass(self) -> bool:
         return self._band.share_above(_BASS_RATE / 2) < _ABOVE_BASS_SHARE
@@ -213,7 +212,11 @@ class Tracker:
             return verdict
         speed = verdict.ratio * search.reference_speed
         is_inside = search.speed_min + _EDGE < speed < search.speed_max - _EDGE
-        return verdict if is_inside else Hold.RANGE_EDGE
+        if is_inside:
+            return verdict
+        # A rough reading may land anywhere, and is no reason to widen the range.
+        is_rough = verdict.error * search.reference_speed > _ROUGH_ERROR
+        return Hold.TOO_QUIET if is_rough else Hold.RANGE_EDGE
 
     def _note_misfit(self, is_misfit: bool, is_tracking: bool, seconds: float) -> None:
         change = seconds if is_misfit else -seconds / 2 if is_tracking else 0
