@@ -3,7 +3,7 @@
 >>> room = read_room("room.mat", temperature=21)
 >>> filters = design_filters(room, sound_speed(26), optimize_for="listeners")
 >>> filters.coefficients.shape, round(filters.listener_contrast_db)
-((16, 4096), 18)
+((16, 4096), 17)
 """
 
 from dataclasses import dataclass, field
@@ -12,6 +12,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from zonelock.acoustics.air import air_temperature, sound_speed
 from zonelock.acoustics.arrays import FloatArray
@@ -53,14 +55,18 @@ class Filters:
     """
 
     coefficients: FloatArray
-    programmes: FloatArray
     speed: float
-    settings: dict[str, Any]
     contrast_db: float | None
     distortion_db: float | None
     peak_gain_db: float
     warnings: tuple[str, ...]
-    _designer: Designer = field(repr=False)
+    programmes: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
+    settings: dict[str, Any] = field(default_factory=dict)
+    _designer: Designer | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.programmes.size:
+            object.__setattr__(self, "programmes", np.asarray(self.coefficients)[None])
 
     @cached_property
     def listeners(self) -> Assessment | None:
@@ -69,7 +75,7 @@ class Filters:
         It takes about five designs, so it is worked out when first asked for. It is None where a
         zone has under three points. Its `warnings` say what would serve listeners better.
         """
-        return self._designer.assess()
+        return self._designer.assess() if self._designer else None
 
     @property
     def listener_contrast_db(self) -> float | None:

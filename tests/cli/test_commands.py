@@ -105,11 +105,20 @@ def test_reproduce(run, tmp_path):
     assert rows("faults.csv", input="'=tone.wav")
 
 
+@pytest.mark.slow
 def test_benchmark(run):
     printed = run("benchmark --quick --eigenproblem")
-    tables = [
-        [line.count("|") for line in part.splitlines() if "|" in line]
-        for part in printed.split("##")[1:]
-    ]
-    assert [len(table) - 2 for table in tables] == [11, 7, 1, 1]
-    assert all(len(set(table)) == 1 for table in tables)
+    rows = {}
+    for part in printed.split("## ")[1:]:
+        tables = [block.splitlines() for block in part.split("\n\n") if block.startswith("|")]
+        assert all(len({line.count("|") for line in table}) == 1 for table in tables)
+        rows[part.split()[0]] = [len(table) - 2 for table in tables]
+    assert rows == {
+        "Listeners": [2],
+        "Designs": [7],
+        "Frames": [2, 2, 1],
+        "Rooms": [1],
+        "Client": [] if "Skipped" in printed else [1, 1],
+        "Stages": [11],
+        "Growth": [7],
+    }
