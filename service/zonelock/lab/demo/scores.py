@@ -35,7 +35,7 @@ def contrasts(recording: Recording) -> Contrasts:
         if is_new_speed or filters is not recording.filters[frame - 1]:
             corrected = figures(recording, zones, filters)
         frames.append([[heard.contrast_db for heard in each] for each in (fixed, corrected)])
-    return Contrasts(*np.moveaxis(frames, 0, -1))
+    return Contrasts(*np.moveaxis(np.array(frames), 0, -1))
 
 
 def figures(recording: Recording, zones: RoomResponses, filters: FloatArray) -> list[Heard]:
