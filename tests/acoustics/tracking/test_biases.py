@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import scipy.signal
 
 from tests.acoustics.tracking.rooms import audio, watched
 from zonelock.acoustics.tracking.estimate import Hold, Search
@@ -46,6 +47,15 @@ def test_a_microphone_moved_by_centimetres_is_no_change_of_speed(move, before):
     assert max(abs(estimate.speed - 333) for estimate in watch.estimates) <= 0.5
     assert watch.estimator.misfit
     assert watch.ever_named == set()
+
+
+@pytest.mark.parametrize("name", ["speech", "rock"])
+@pytest.mark.parametrize(("order", "band"), [(1, (60, 7000)), (2, (150, 5000))], ids=str)
+def test_another_microphone_is_no_moved_one(order, band, name):
+    equalizer = scipy.signal.butter(order, band, "bandpass", fs=16_000, output="sos")
+    true = scipy.signal.sosfilt(equalizer, heard_at((0, 0, 0), 335.0))
+    watch = track(heard_at((0, 0, 0)), default_filters(), name, [335] * 14, lambda _: true)
+    assert watch.estimates[-1].speed == pytest.approx(335, abs=0.5)
 
 
 def test_tracking_resumes_when_the_microphone_is_put_back_or_the_air_moves_far():

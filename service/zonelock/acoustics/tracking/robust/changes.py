@@ -38,6 +38,10 @@ _LONGEST_SHIFT_SECONDS = 0.0006
 # Loudspeakers, which do not stretch with the air, add about the second × (α − 1)².
 _MISFIT_OF_MEASURING = 0.005
 _MISFIT_OF_STRETCHING = 12.0
+# An equalizer leaves this share of its strength as misfit, and all of it in the windows that the
+# colour takes to learn it. With less of either, another microphone passes for a moved one.
+_MISFIT_OF_COLOUR = 0.3
+_WINDOWS_TO_LEARN = 2
 # Windows for which a doubtful change waits to be told from a move, and at most if the misfit is
 # too close to call. Fewer let moves through on speech; more delay a dry room's first estimate.
 _PATIENCE_WINDOWS = (4, 10)
@@ -111,8 +115,8 @@ class Displacement:
     def interrupt(self) -> None:
         self._delay_error = math.inf
 
-    def hold(self, found: Guess, quality: Quality, believed: float) -> Hold | None:
-        """Why a reading must wait, if so, given the α that is `believed`."""
+    def hold(self, found: Guess, quality: Quality, believed: float, colour: float) -> Hold | None:
+        """Why a reading must wait, if so, given the `believed` α and the `colour`'s strength."""
         change, error = found.ratio - believed, quality.ratio_error
         # Once held, readings must come well back, or their noise would end the hold.
         if abs(change) + error * (4 if self._is_moved else 1) < _LEAST_CHANGE / (
@@ -128,16 +132,20 @@ class Displacement:
         if self._since is None:
             return None
 
+        if self._agreed is None and self._windows <= _WINDOWS_TO_LEARN:
+            self._since, self._is_moved = self._new_pool(), False
         self._since.add(quality)
         self._windows += 1
         natural = _MISFIT_OF_MEASURING + _MISFIT_OF_STRETCHING * (found.ratio - 1) ** 2
-        expected = max(self._usual.mean, natural)
+        expected = max(self._usual.mean, natural + _MISFIT_OF_COLOUR * colour)
         speed = max(abs(change) - 2 * error, _LEAST_CHANGE) / PER_METRE_A_SECOND
         needed = (speed * self._spread / self._rate / _BIAS_METRES) ** 2
         excess = (self._since.mean - expected - needed) / (self._since.error + 1e-30)
-        is_unclear = not self._is_moved and excess > -0.5
+        is_unclear = not self._is_moved and excess > -1
         is_waiting = self._windows < _PATIENCE_WINDOWS[is_unclear]
-        self._is_moved = excess > (-3 if self._is_moved else 1)
+        # In standard errors: a shift stands until the misfit refutes it, a misfit while it lasts.
+        least = 1 if not self._is_moved else -3 if self._agreed else -1
+        self._is_moved = excess > least
         if self._is_moved and not is_waiting:
             return Hold.MISFIT
         if is_waiting and excess > -3:

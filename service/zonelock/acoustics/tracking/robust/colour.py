@@ -23,11 +23,13 @@ class Colour:
 
     Attributes:
         response: a complex gain for each bin of the cells.
+        strength: the mean power of its departure from flat, where it is known.
     """
 
     def __init__(self, bins: int) -> None:
         self._sums = np.zeros((bins, 3), np.float32)
         self.response: ComplexArray = np.ones(bins, np.complex64)
+        self.strength = 0.0
 
     def learn(self, heard: ComplexArray, model: ComplexArray, variance: FloatArray) -> None:
         """Take in one window's (times, bins) cells; `model` is without the colour."""
@@ -40,9 +42,11 @@ class Colour:
         response = (real + 1j * imaginary + pull_to_flat) / (weight + pull_to_flat)
         # A phase that grows with frequency is a delay. Left in, it would creep away with the lock.
         bins = np.arange(len(weight))
-        lever = bins * weight / (weight + pull_to_flat)
+        known = weight / (weight + pull_to_flat)
+        lever = bins * known
         slope = lever @ response.imag / (lever @ (bins * abs(response)) + 1e-30)
         self.response = (response * np.exp(-1j * slope * bins)).astype(np.complex64)
+        self.strength = float(known @ np.abs(self.response - 1) ** 2 / (known.sum() + 1e-30))
 
 
 def as_colour(overlaps: ComplexArray) -> ComplexArray:

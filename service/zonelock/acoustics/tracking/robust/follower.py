@@ -132,7 +132,7 @@ class Follower:
             return verdict
         self._failures = 0
         found, quality, is_new = verdict
-        hold = self._displacement.hold(found, quality, believed)
+        hold = self._displacement.hold(found, quality, believed, self._colour.strength)
         return hold or Reading(found.ratio, quality.ratio_error, is_new)
 
     def _screen(self, mic: FloatArray, history: History, fault: Hold | None) -> Hold | None:
