@@ -44,7 +44,7 @@ def test_the_papers_demo_runs_from_git(tmp_path):
     assert [row[0] for row in rows] == list(range(333, 354, 2))
     # These are single frames. The RMS error is held in tests/acoustics.
     errors = [abs(estimated - true) for true, estimated, *_ in rows]
-    assert max(errors) <= 1
+    assert max(errors) <= 0.5
     assert max(statistics.median(errors), errors[-1]) <= 0.25
     assert rows[-1][3] > rows[-1][2] + 2
 
