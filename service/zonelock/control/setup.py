@@ -1,6 +1,7 @@
 """A room's responses and settings, checked against each other and the limits."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from zonelock.control.designer import Designer
 from zonelock.control.designs import Designs
@@ -44,7 +45,7 @@ class Setup:
     def speaker_gains(self) -> tuple[float, ...]:
         return self.settings.speaker_gains or (1.0,) * self.responses.speakers
 
-    @property
+    @cached_property
     def estimation(self) -> dict[str, object]:
         """Equal for settings with which a stream's estimator can carry on."""
         return self.settings.model_dump(include=_ESTIMATOR_SETTINGS)

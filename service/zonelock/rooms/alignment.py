@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 _FEWEST_SPEAKERS = 3
 # The odds that some microphone's peaks coincide by luck, above which they prove nothing. They do
 # at low sample rates, where all peaks lie within a few samples.
-_MOST_CHANCE = 0.1
+_MOST_CHANCE = 0.02
 # At the centre of a ring the peaks coincide too, but then their levels agree to within this.
 _EQUAL_LEVEL_DB = 0.3
 # Samples either side of a peak, which hold its energy wherever it falls between two.

@@ -30,7 +30,7 @@ class LiveRoom:
         unsaved, has_unsaved_controls: what the data directory does not have yet.
         notices: warnings about how the room came to be, which last until its next change.
         watchers: each is set whenever a stream may have something to be told.
-        estimated_at: the monotonic time of the last good estimate.
+        estimated_at, saved_at: monotonic times, of the last good estimate and the last save.
     """
 
     def __init__(self, name: str, room: Room, queue: DesignQueue, metrics: Metrics) -> None:
@@ -41,7 +41,7 @@ class LiveRoom:
         self.storage_warning: str | None = None
         self.notices: list[str] = []
         self.watchers: set[asyncio.Event] = set()
-        self.estimated_at = time.monotonic()
+        self.estimated_at = self.saved_at = time.monotonic()
         metrics.begin(name)
         self.carry_out(room.start())
 

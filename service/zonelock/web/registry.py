@@ -33,6 +33,8 @@ T = TypeVar("T")
 
 # Seconds of history that a power cut may lose.
 _SAVE_SECONDS = 1.0
+# Rooms saved in that time. Each save flushes the disk several times, so more rooms take turns.
+_SAVES_AT_ONCE = 8
 # Seconds by which a deleted room's file may outstay its time.
 _PURGE_SECONDS = 3600.0
 # One event loop can feed about this many cores, and they carry the most rooms that are allowed.
@@ -142,7 +144,7 @@ class Registry:
                 return
             entries, has_controls = list(live.unsaved), live.has_unsaved_controls
             live.unsaved.clear()
-            live.has_unsaved_controls = False
+            live.has_unsaved_controls, live.saved_at = False, time.monotonic()
             try:
                 if has_controls:
                     controls = live.room.controls.model_dump(mode="json")
@@ -164,7 +166,11 @@ class Registry:
         closing, next_purge = asyncio.create_task(self._is_closing.wait()), 0.0
         while not closing.done():
             await asyncio.wait([closing], timeout=_SAVE_SECONDS)
-            await asyncio.gather(*map(self.save, list(self.rooms.values())))
+            due = [
+                live for live in self.rooms.values() if live.unsaved or live.has_unsaved_controls
+            ]
+            due.sort(key=lambda live: live.saved_at)
+            await asyncio.gather(*map(self.save, due if closing.done() else due[:_SAVES_AT_ONCE]))
             if time.monotonic() >= next_purge:
                 next_purge = time.monotonic() + _PURGE_SECONDS
                 with contextlib.suppress(StorageError):

@@ -15,8 +15,8 @@ from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
 from zonelock.workers.process import Worker, WorkerDiedError
 
-# Against one busy process this leaves a quarter of a core: frames go first, yet the work ends.
-_PATIENT_NICENESS = 5
+# Against one busy process this leaves a tenth of a core: frames go first, yet the work ends.
+_PATIENT_NICENESS = 10
 # Seconds between looks at whether a job is still wanted.
 _POLL_SECONDS = 0.02
 

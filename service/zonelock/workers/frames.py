@@ -22,6 +22,9 @@ from zonelock_common.protocol import Frame
 
 log = logging.getLogger(__name__)
 
+# Seconds after its arrival by which a frame is answered, if only as busy. With fewer, one search
+# in a crowded worker passes for overload; with more, the event loop's own delay takes it past 1 s.
+_LATEST_SECONDS = 0.75
 # Seconds that a frame waits for its estimator to be built. A client gives up after 10.
 _OPENING_SECONDS = 4.0
 # A worker that takes this many seconds over one frame is taken to hang.
@@ -122,6 +125,9 @@ class RemoteLoop:
     def __init__(self, pool: FramePool, shape: Shape) -> None:
         self._pool, self._shape = pool, shape
         self._last_id = 0
+        self._is_answering = False
+        # Seconds for which the next frame has waited in its socket, if they come in real time.
+        self._behind = 0.0
         self._sent: dict[int, FloatArray] = {}
         self._playing: set[int | None] = set()
         self._take_seat()
@@ -167,20 +173,52 @@ class RemoteLoop:
         """
         check_frame(frame, self._shape, self._last_id)
         self._playing = {frame.filter, *(switch.filter for switch in frame.switches)}
-        if not await self.open(setup, last_speed):
-            return Step(Estimate(last_speed, hold=Hold.STARTING))
-        worker = self._worker
-        if not await self._take_place():
-            return Step(Estimate(last_speed, hold=Hold.BUSY))
-        offers = {key: kept for key, kept in self._sent.items() if key > self._offered}
-        self._offered = self._last_id
-        answer = self._last_call = worker.call(self._stream, Answer(frame, standing(), offers))
-        answer.add_done_callback(lambda _: worker.places.release())
-        await asyncio.wait([answer], timeout=_HUNG_SECONDS)
-        if not answer.done():
-            worker.end()
-        step = _checked(answer.result())
+        began, step = time.monotonic(), Step(Estimate(last_speed, hold=Hold.BUSY))
+        if not self._is_answering:
+            if not await self.open(setup, last_speed):
+                return Step(Estimate(last_speed, hold=Hold.STARTING))
+            began = time.monotonic()
+            step = await self._answer(frame, standing, last_speed) or step
+        period = self._shape.frame_length / setup.responses.sample_rate
+        self._behind = min(
+            max(self._behind + time.monotonic() - began - period, 0), _LATEST_SECONDS
+        )
+        return step
+
+    async def _answer(
+        self, frame: Frame, standing: Callable[[], Standing], last_speed: float
+    ) -> Step | None:
+        """Return None where the worker has no time for the frame."""
+        worker, stream, now = self._worker, self._stream, time.monotonic()
+        if not worker.turns.may_go(stream, now):
+            return None
+        # With a place to itself a stream is slow by its own doing, and resting would cure nothing.
+        is_crowded = len(worker.streams) > FRAMES_AT_ONCE
+        try:
+            async with asyncio.timeout(_LATEST_SECONDS - self._behind if is_crowded else None):
+                async with asyncio.timeout(worker.turns.patience(stream, now)):
+                    await worker.places.acquire()
+                step = _checked(await asyncio.shield(self._send(frame, standing())))
+        except TimeoutError:
+            worker.turns.rest(stream, time.monotonic())
+            return None
         return step if isinstance(step, Step) else Step(Estimate(last_speed, hold=Hold.STARTING))
+
+    def _send(self, frame: Frame, standing: Standing) -> asyncio.Future[Any]:
+        """Hand a frame to the worker, in a place that is given back when it is answered."""
+        worker = self._worker
+        offers = {key: kept for key, kept in self._sent.items() if key > self._offered}
+        self._offered, self._is_answering = self._last_id, True
+        watchdog = asyncio.get_running_loop().call_later(_HUNG_SECONDS, worker.end)
+
+        def finish(_: object) -> None:
+            self._is_answering = False
+            watchdog.cancel()
+            worker.places.release()
+
+        self._last_call = worker.call(self._stream, Answer(frame, standing, offers))
+        self._last_call.add_done_callback(finish)
+        return self._last_call
 
     def close(self) -> None:
         worker, stream = self._worker, self._stream
@@ -188,17 +226,6 @@ class RemoteLoop:
         worker.turns.leave(stream)
         if self._last_call:
             self._last_call.add_done_callback(lambda _: worker.call(stream, Close()))
-
-    async def _take_place(self) -> bool:
-        turns, now = self._worker.turns, time.monotonic()
-        if not turns.may_go(self._stream, now):
-            return False
-        try:
-            async with asyncio.timeout(turns.patience(self._stream, now)):
-                return await self._worker.places.acquire()
-        except TimeoutError:
-            turns.rest(self._stream, time.monotonic())
-            return False
 
 
 def _checked(result: object) -> object:

@@ -18,6 +18,9 @@ from zonelock_common.protocol import Frame
 # Frames under way in one worker. With two, one dear frame does not hold up the cheap ones, and the
 # next is there when one ends. More would only take turns at the interpreter.
 FRAMES_AT_ONCE = 2
+# Seconds for which a frame lets the one before it run alone. Ordinary frames end well within it,
+# and cost more when they take turns; a dear one then holds up the next no longer than this.
+_ALONE_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -57,15 +60,18 @@ def serve_loops(pipe: Connection) -> None:
     # A cheap frame would otherwise wait 5 ms, at each of its many calls, for a dear one.
     sys.setswitchinterval(0.001)
     loops: dict[int, ControlLoop] = {}
-    sending = threading.Lock()
+    sending, alone = threading.Lock(), threading.Lock()
     frames, openings = ThreadPoolExecutor(FRAMES_AT_ONCE), ThreadPoolExecutor(FRAMES_AT_ONCE)
 
     def run(number: int, stream: int, call: Call) -> None:
         result: Step | Failure | None
+        is_alone = isinstance(call, Answer) and alone.acquire(timeout=_ALONE_SECONDS)
         try:
             result = _carry_out(loops, stream, call)
         except Exception:
             result = Failure(traceback.format_exc())
+        if is_alone:
+            alone.release()
         with sending:
             pipe.send((number, result))
 

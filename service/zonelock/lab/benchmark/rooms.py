@@ -30,6 +30,8 @@ _LOST_ROOMS = 2
 _MOVED = 0.3
 # Seconds between one room's connecting and the next's. It spreads their frames over a frame's time.
 _STAGGER_SECONDS = 0.26
+# Seconds between readings of the memory, which are dear enough to disturb the rest.
+_MEMORY_SECONDS = 10
 
 
 @dataclass
@@ -129,7 +131,7 @@ async def _play_all(
     while not playing.done():
         memory = await asyncio.to_thread(_memory, service.process.pid)
         outcome.memory = max(outcome.memory, memory)
-        await asyncio.wait([playing], timeout=1)
+        await asyncio.wait([playing], timeout=_MEMORY_SECONDS)
     playing.result()
     return outcome
 
@@ -157,7 +159,7 @@ async def _play(url: str, frames: list[bytes], outcome: _Outcome) -> float:
                 speeds.append(message.speed)
             elif isinstance(message, protocol.Filters):
                 # Counted from the first frame that reached this speed.
-                reached = np.flatnonzero(np.array(speeds) >= message.speed - 0.005)
+                reached = np.flatnonzero(np.array(speeds) >= message.speed)
                 cause = reached[0] if len(reached) else min(len(speeds), len(frames) - 1)
                 outcome.updates.append(max(0.0, time.perf_counter() - due[cause]))
         await sender
