@@ -82,6 +82,7 @@ def test_mistakes_get_one_line(run, service, tmp_path):
     assert "choose another --host or --port" in run(f"serve --port {service.port}", status=1)
 
 
+@pytest.mark.slow
 def test_reproduce(run, tmp_path):
     soundfile.write(tmp_path / "=tone.wav", np.sin(np.arange(9999.0) ** 1.3) / 9, 22_050)
     run("reproduce =tone.wav --quick --out out")

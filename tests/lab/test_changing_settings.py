@@ -23,6 +23,7 @@ CHANGES = [
 ]
 
 
+@pytest.mark.slow
 def test_changing_settings_does_not_disturb_the_estimate(api, service):
     frames = 4 * (SETTLED_SECONDS + 2 * len(CHANGES) + 2)
     scenario = replace(scenarios.ordinary(SCENE), speeds=[354.0] * frames)

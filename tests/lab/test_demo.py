@@ -112,6 +112,7 @@ def test_the_map_shows_what_the_ears_hear(warmed, tmp_path):
     assert (tmp_path / "field.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_measured_woofers_through_the_service(api, service):
     layout = {
         "bright": "rirA",
@@ -132,9 +133,10 @@ def test_measured_woofers_through_the_service(api, service):
     assert "soxr" in scenario.title
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "passed"),
-    [(["--scene", "paper"], 333.4), pytest.param([], 343.2, marks=pytest.mark.slow)],
+    [(["--scene", "paper"], 333.4), ([], 343.2)],
     ids=["paper", "lounge"],
 )
 def test_the_live_demo_runs_until_it_is_stopped(flags, passed):

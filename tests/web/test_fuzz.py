@@ -111,7 +111,7 @@ def test_settings_and_layouts(api):
 
 @pytest.mark.parametrize(
     ("name", "tries"),
-    [("npz", 60)]
+    [pytest.param("npz", 60, marks=pytest.mark.slow)]
     + [
         pytest.param(name, 8, marks=pytest.mark.soak)
         for name in ("mat", "mat, nested", "mat 7.3", "sofa, delays", "flac")

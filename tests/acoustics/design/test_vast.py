@@ -113,6 +113,7 @@ def paper_design(speed, rank):
     return design(bright, dark, replace(PAPER, rank=rank)).coefficients
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rank", REFERENCE)
 def test_the_papers_room_gives_the_reference_figures(rank):
     fixed = paper_design(333, rank)

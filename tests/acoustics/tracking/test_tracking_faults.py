@@ -110,6 +110,7 @@ def faulty(kind):
         ("low tone", Hold.NARROWBAND),
     ],
 )
+@pytest.mark.slow
 def test_a_minute_of_nothing_useful_changes_nothing(kind, hold, is_locked):
     estimator = tracker()
     if is_locked:
