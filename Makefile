@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest --quiet
 # The tests start Python hundreds of times, and it would compile the sources at each.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-slow test-audio test-browser test-soak test-install lint
+.PHONY: install demo test test-slow test-audio test-browser test-soak test-install test-long lint
 
 install: $(VENV)/.installed
 
@@ -31,10 +31,13 @@ test-browser: $(VENV)/.checks
 	$(PYTEST) tests/browser
 
 test-soak: $(VENV)/.checks
-	$(PYTEST) -n 3 --dist loadfile -m soak
+	$(PYTEST) -n 3 --dist loadfile -m "soak and not long"
 
 test-install: $(VENV)/.checks
-	$(PYTEST) -n 2 --dist worksteal tests/install
+	$(PYTEST) -n 2 --dist worksteal tests/install -m "not long"
+
+test-long: $(VENV)/.checks
+	$(PYTEST) -n 2 -m long
 
 lint: $(VENV)/.checks
 	$(BIN)/ruff check .

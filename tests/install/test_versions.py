@@ -68,6 +68,7 @@ def newest_python():
     return pytest.skip("there is no newer Python on PATH or under pyenv")
 
 
+@pytest.mark.long
 def test_a_newer_python(tmp_path):
     programs = install(tmp_path, *PINNED, f"{ROOT}[test]", python=newest_python())
     run_the_short_test(programs, tmp_path)

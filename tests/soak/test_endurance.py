@@ -14,7 +14,8 @@ from zonelock.rooms.store import OLDER_ENTRIES, RECENT_ENTRIES
 pytestmark = [pytest.mark.soak, pytest.mark.timeout(900)]
 
 
-def test_two_hours_of_audio_leave_memory_flat(start_service):
+@pytest.mark.parametrize("minutes", [40, pytest.param(120, marks=pytest.mark.long)])
+def test_endless_audio_leaves_memory_flat(start_service, minutes):
     api = Api(start_service())
     api.upload()
     sizes, tracked = [], 0
@@ -23,13 +24,13 @@ def test_two_hours_of_audio_leave_memory_flat(start_service):
         for frame in range(240):
             stream.speed = 340 + abs(frame - 120) // 30
             minute.append(stream.frame())
-        for elapsed in range(120):
+        for elapsed in range(minutes):
             for index, frame in enumerate(minute):
                 stream.send(**frame | {"start": (240 * elapsed + index) * FRAME})
                 tracked += stream.next("estimate")["status"] == "tracking"
             sizes.append(resident_megabytes(api.service.process))
-    assert tracked > 0.95 * 120 * 240
-    assert len(stream.filters) > 600
+    assert tracked > 0.95 * minutes * 240
+    assert len(stream.filters) > 5 * minutes
     assert max(growth(sizes[20], later) for later in sizes[20:]) < 5
     assert len(sizes[-1]) <= max(map(len, sizes[:21]))
     assert len(api.get("/v1/rooms/room/history").json()) <= RECENT_ENTRIES + OLDER_ENTRIES
