@@ -2,7 +2,8 @@ import numpy as np
 
 
 def error_db(found, expected):
-    return 10 * np.log10(np.sum((found - expected) ** 2) / np.sum(expected**2) + 1e-300)
+    error, whole = (np.sum(np.abs(values) ** 2) for values in (found - expected, expected))
+    return 10 * np.log10(error / whole + 1e-300)
 
 
 def random_responses(seed, microphones, speakers, taps):
