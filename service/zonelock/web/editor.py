@@ -65,7 +65,7 @@ class Editor:
                 self._set_aside_unreadable(name)
                 self._store.create(name, responses, settings, keep_history=keeps)
 
-            is_new = await self._replace(name, Room(setup, None, self._controls(name)), write)
+            is_new = await self._replace(name, Room(setup, None, Controls()), write)
             registry.get(name).notices = [] if "speaker_gains" in changes else notices
         log.info("room %r was %s", name, "created" if is_new else "replaced")
         return is_new
@@ -75,7 +75,7 @@ class Editor:
         async with self._registry.lock("change", name):
             stored = replace(backup.room, settings=backup.room.settings.changed(changes))
             setup = await self._registry.prepare(name, stored.responses, stored.settings)
-            controls = self._controls(name, stored_controls(stored.controls))
+            controls = stored_controls(stored.controls)
 
             def write() -> None:
                 self._set_aside_unreadable(name)
@@ -125,7 +125,7 @@ class Editor:
                 await self._retune(name, stored.settings, write)
             else:
                 setup = await registry.prepare(name, stored.responses, stored.settings)
-                await self._replace(name, Room(setup, None, self._controls(name)), write)
+                await self._replace(name, Room(setup, None, Controls()), write)
         log.info("room %r is back at revision %d", name, revision)
 
     async def turn(self, name: str, changes: dict[str, Any]) -> None:
@@ -181,10 +181,9 @@ class Editor:
         is_new = name not in self._registry
 
         def install() -> None:
-            # A mute that came while the new filters were designed holds too.
-            room.controls = self._controls(name, room.controls).for_programmes(
-                room.setup.programmes
-            )
+            # A room that is replaced stays as quiet as it was, up to this very moment.
+            if live := self._registry.rooms.get(name):
+                room.controls = live.room.controls.for_programmes(room.setup.programmes)
             self._registry.install(name, room).has_unsaved_controls = not is_new
 
         await self._commit(name, room.setup, room.wanted_speed, write, install)
@@ -217,11 +216,6 @@ class Editor:
             if speed is not None:
                 self._queue.abandon(setup.designs)
             raise
-
-    def _controls(self, name: str, otherwise: Controls | None = None) -> Controls:
-        """A room that is replaced stays as quiet as it was."""
-        live = self._registry.rooms.get(name)
-        return live.room.controls if live else otherwise or Controls()
 
     def _set_aside_unreadable(self, name: str) -> None:
         if name in self._registry.damaged:

@@ -14,7 +14,7 @@ from zonelock.rooms import limits
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
 from zonelock.rooms.store import history, revisions
-from zonelock.rooms.store.backup import Backup, is_backup, read_backup, write_backup
+from zonelock.rooms.store.backup import Backup, write_backup
 from zonelock.rooms.store.database import SUFFIX, DamagedError, new_file, reported, transaction
 from zonelock.rooms.store.deleted import Deleted, DeletedRooms
 from zonelock.rooms.store.history import Entry
@@ -115,9 +115,6 @@ class Store:
             backup = Backup(name, revisions.load(database), history.everything(database))
         with reported("cannot write the backup"):
             write_backup(backup, path)
-
-    is_backup = staticmethod(is_backup)
-    read_backup = staticmethod(read_backup)
 
     def create_from(self, name: str, backup: Backup) -> Revision:
         """Store a backup. A room of that name keeps its revisions and controls."""
