@@ -1,57 +1,15 @@
 """Uploads, changes and undo, on a real data directory and with no web framework."""
 
 import asyncio
-from contextlib import AsyncExitStack, asynccontextmanager, closing
+from contextlib import AsyncExitStack
 
 import numpy as np
 import pytest
 
-from tests.harness import TAPS, small_npz
+from tests.runtime.running import running
 from zonelock.errors import BusyError, InputError, NotFoundError, UnavailableError
-from zonelock.files.layout import Layout
 from zonelock.rooms import limits
 from zonelock.runtime import records
-from zonelock.runtime.editor import Editor
-from zonelock.runtime.registry import Registry
-from zonelock.runtime.uploads import Upload, Uploads
-from zonelock.store import Store
-
-
-@pytest.fixture(autouse=True)
-def kept_environment(monkeypatch):
-    """The first worker sets this, and the other tests' processes must not inherit it."""
-    monkeypatch.setenv("PYTHONSAFEPATH", "1")
-
-
-class Runtime:
-    def __init__(self, store, folder):
-        self.registry = Registry(store, 512 * limits.MEBIBYTE, workers=1)
-        self.editor = Editor(self.registry)
-        self.uploads = Uploads(self.registry, self.editor)
-        self._path = folder / "upload"
-
-    async def upload(self, name="room", data=None, **settings):
-        self._path.write_bytes(data or small_npz())
-        upload = Upload(self._path, {"filter_length": TAPS} | settings, Layout(), False)
-        async with self.uploads.admitted(name):
-            return await self.uploads.put(name, upload)
-
-    def filters(self, name="room"):
-        return self.registry.get(name).room.design.coefficients
-
-    def mu(self, name="room"):
-        return self.registry.state(name).settings.mu
-
-
-@asynccontextmanager
-async def running(folder):
-    with closing(Store(folder / "data")) as store:
-        runtime = Runtime(store, folder)
-        await runtime.registry.open()
-        try:
-            yield runtime
-        finally:
-            await runtime.registry.close()
 
 
 def test_a_change_is_undone_even_after_a_restart(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 
 from tests.data import ROOT
 from tests.harness import small_arrays, small_npz
-from tests.runtime.test_editor import kept_environment, running  # noqa: F401
+from tests.runtime.running import running
 from zonelock.runtime import records
 from zonelock.runtime.seats import SeatChange, token_opens
 

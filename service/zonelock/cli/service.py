@@ -63,9 +63,9 @@ def add_commands(commands: Commands) -> None:
     command.add_argument(
         "--memory",
         type=int,
-        default=limits.SERVICE_BYTES // limits.MEBIBYTE,
         metavar="MIB",
-        help="memory limit for all rooms together, in MiB (default: %(default)s)",
+        help="memory limit for all rooms together, in MiB "
+        f"(default: what the host can spare, at most {limits.SERVICE_BYTES // limits.MEBIBYTE})",
     )
     command.add_argument(
         "--workers",
@@ -121,7 +121,7 @@ def serve(flags: argparse.Namespace) -> None:
         data_dir=flags.data_dir,
         token=os.environ.get("ZONELOCK_TOKEN", "").strip() or None,
         origins=tuple(origin.rstrip("/") for origin in flags.allow_origin),
-        memory=flags.memory * limits.MEBIBYTE,
+        memory=None if flags.memory is None else flags.memory * limits.MEBIBYTE,
         workers=flags.workers,
         announce=say,
     )

@@ -75,6 +75,7 @@ class Commits:
             installed.has_unsaved_controls = not is_new
             kept = live or unopened
             installed.records = (kept.records if kept else {}) | (records or {})
+            installed.unsaved.record_keys |= live.unsaved.record_keys if live else set()
 
         await self._commit(name, room.setup, room.wanted_speed, write, install, conditions)
         return is_new
@@ -113,7 +114,13 @@ class Commits:
                 registry.require_place_for(name)
                 cure = "another room has just used up the memory, so delete one or raise --memory"
                 limits.require_memory("the room", setup.memory, registry.spare_memory(name), cure)
+                if live:
+                    # After a crash, the stored controls must tell which programmes they were for.
+                    live.has_unsaved_controls |= setup.lineup != live.room.mixer.faders.lineup
+                await registry.save_locked(name, is_last=True)
                 await asyncio.to_thread(write)
+                if live:
+                    live.unsaved.forget_ids()
                 install()
         except BaseException:
             if speed is not None:
@@ -123,13 +130,11 @@ class Commits:
             if live:
                 live.room.mixer.coming = None
                 live.carry_out()
+        await registry.save(name)
 
     async def _make_way(self, live: LiveRoom, setup: Setup) -> None:
-        """Store what the room has done so far, and turn down what is to play in a quieter seat."""
+        """Turn down what is to play in a quieter seat."""
         mixer = live.room.mixer
-        # After a crash, the stored controls must tell which programmes they were for.
-        live.has_unsaved_controls |= setup.lineup != mixer.faders.lineup
-        await self._registry.save(live)
         before, mixer.coming = mixer.playing, setup.lineup
         if live.room.client and mixer.playing != before:
             live.carry_out()

@@ -102,7 +102,9 @@ class Editor:
         log.info("room %r was restored from a backup", name)
         return is_new
 
-    async def join(self, name: str, part: Part, *, adds: bool) -> None:
+    async def join(
+        self, name: str, part: Part, conditions: Conditions = UNCONDITIONAL, *, adds: bool
+    ) -> None:
         """Put new takes into a room, which keeps its settings and history."""
         registry = self._registry
         async with registry.lock("change", name):
@@ -110,6 +112,7 @@ class Editor:
             # A client that never got the answer sends the same file again.
             if is_joined(before.responses, part, adds=adds):
                 return
+            conditions.require_etag(before.etag)
             gains, settings = before.speaker_gains, before.settings
             joined = await asyncio.to_thread(join, before.responses, part, gains, adds=adds)
             setup = await registry.prepare(name, joined.responses, settings)
@@ -117,7 +120,7 @@ class Editor:
             def write() -> None:
                 self._store.save_part(name, joined.responses, settings, joined.speed)
 
-            await self._commits.replace(name, Room(setup, joined.speed), write, UNCONDITIONAL)
+            await self._commits.replace(name, Room(setup, joined.speed), write, conditions)
             registry.get(name).notices = list(joined.warnings)
         log.info("room %r: %s", name, joined.responses.notes[0])
 
@@ -175,43 +178,63 @@ class Editor:
         live = self._registry.get(name)
         live.has_unsaved_controls = True
         live.carry_out()
-        await self._registry.save(live)
+        await self._registry.save(name)
 
     async def delete(self, name: str, conditions: Conditions = UNCONDITIONAL) -> None:
+        """It takes the place of the last deleted room of its name, unless that is coming back."""
         registry = self._registry
-        async with self._changing(name, conditions):
-            registry.state(name)
-            if name in registry.rooms:
-                await registry.save(registry.rooms[name])
-            async with registry.lock("file", name):
-                await asyncio.to_thread(self._store.delete, name)
-                self._previews.forget(name)
-                registry.remove(name, "room_deleted", "the room was deleted")
-                registry.metrics.forget(name)
+        coming_back = registry.lock("deleted", name)
+        while True:
+            async with self._changing(name, conditions), registry.lock("file", name):
+                registry.state(name)
+                if not coming_back.locked():
+                    await registry.save_locked(name, is_last=True)
+                    await asyncio.to_thread(self._store.delete, name)
+                    self._previews.forget(name)
+                    registry.remove(name, "room_deleted", "the room was deleted")
+                    registry.metrics.forget(name)
+                    break
+            # It waits with no other lock, since the room that comes back may need those.
+            async with coming_back:
+                pass
         log.info("room %r was deleted", name)
 
     async def undelete(self, name: str, new_name: str) -> None:
         check_name(new_name)
-        async with self._registry.lock("change", new_name):
-            stored = await asyncio.to_thread(self._store.load_deleted, name)
-            if new_name in self._registry:
+        registry = self._registry
+        async with self._holding_deleted(name), registry.lock("change", new_name):
+            if new_name in registry:
                 raise NameTakenError(new_name)
-            setup = await self._registry.prepare(new_name, stored.responses, stored.settings)
-            room = Room(setup, stored.speed, stored_mixer.from_store(stored, setup.lineup))
+            stored = await asyncio.to_thread(self._store.load_deleted, name)
             # Nobody could revoke its seats' tokens while the room was deleted.
             tokens = [key for key in stored.records if key.startswith(token_record(""))]
-            await self._commits.replace(
-                new_name,
-                room,
-                lambda: self._store.undelete(name, new_name, without=tokens),
-                UNCONDITIONAL,
-                {key: value for key, value in stored.records.items() if key not in tokens},
-            )
+            with registry.reopening(new_name):
+                setup = await registry.prepare(new_name, stored.responses, stored.settings)
+                await self._commits.replace(
+                    new_name,
+                    Room(setup, stored.speed, stored_mixer.from_store(stored, setup.lineup)),
+                    lambda: self._store.undelete(name, new_name, without=tokens),
+                    UNCONDITIONAL,
+                    {key: value for key, value in stored.records.items() if key not in tokens},
+                )
         log.info("room %r was brought back", new_name)
 
     async def discard(self, name: str) -> None:
         """Drop a deleted room for good."""
-        await asyncio.to_thread(self._store.discard, name)
+        async with self._holding_deleted(name):
+            await asyncio.to_thread(self._store.discard, name)
+
+    @contextlib.asynccontextmanager
+    async def _holding_deleted(self, name: str) -> AsyncIterator[None]:
+        """Nothing else replaces, drops or purges the deleted room of this name within the block."""
+        async with self._registry.lock("deleted", name):
+            try:
+                # A deletion that is already being written ends first.
+                async with self._registry.lock("file", name):
+                    await asyncio.to_thread(self._store.hold_deleted, name)
+                yield
+            finally:
+                self._store.release_deleted(name)
 
     @contextlib.asynccontextmanager
     async def _changing(self, name: str, conditions: Conditions) -> AsyncIterator[None]:

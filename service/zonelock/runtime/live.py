@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from typing import Any, TypeVar
@@ -15,7 +14,8 @@ from zonelock.control.room import Client, Room
 from zonelock.design import Design
 from zonelock.errors import UnavailableError, ZonelockError
 from zonelock.runtime.metrics import Metrics
-from zonelock.store import RECENT_ENTRIES, Entry
+from zonelock.runtime.unsaved import Unsaved
+from zonelock.store import Entry
 from zonelock.workers.queue import AbandonedError, DesignQueue, Urgency
 from zonelock_common import protocol
 
@@ -31,19 +31,19 @@ class LiveRoom:
         notices: warnings about how the room came to be, which last until its next change.
         records: the room's small records, as they are stored.
         watchers: each is set whenever a stream may have something to be told.
-        estimated_at, saved_at: monotonic times, of the last good estimate and the last save.
+        estimated_at: the monotonic time of the last good estimate.
     """
 
     def __init__(self, name: str, room: Room, queue: DesignQueue, metrics: Metrics) -> None:
         self.name, self.room = name, room
         self.queue, self.metrics = queue, metrics
-        self.unsaved: deque[Entry] = deque(maxlen=RECENT_ENTRIES)
+        self.unsaved = Unsaved(room, time.monotonic())
         self.has_unsaved_controls = False
         self.storage_warning: str | None = None
         self.notices: list[str] = []
         self.records: dict[str, Any] = {}
         self.watchers: set[asyncio.Event] = set()
-        self.estimated_at = self.saved_at = time.monotonic()
+        self.estimated_at = time.monotonic()
         metrics.begin(name)
         self.carry_out(room.start())
 
@@ -66,16 +66,20 @@ class LiveRoom:
         for watcher in self.watchers:
             watcher.set()
 
+    def keep_record(self, key: str, value: Any) -> None:
+        """Change a record, which the next save stores. None removes it."""
+        if value != self.records.get(key):
+            merged = self.records | {key: value}
+            self.records = {key: value for key, value in merged.items() if value is not None}
+            self.unsaved.record_keys.add(key)
+
     def hear(
         self, client: Client, frame: protocol.Frame, step: Step, seconds: float
     ) -> protocol.Estimate:
         """Take in the outcome of one frame, which took `seconds`, and return the reply to it."""
         room, estimate = self.room, step.estimate
         was_misfit, faults = room.measure_again, room.health.faults
-        levelling = dict(room.mixer.leveller.gains_db)
         self.carry_out(room.hear(client, frame, step))
-        # It is stored, so that a loud programme does not leap up when the service restarts.
-        self.has_unsaved_controls |= room.mixer.leveller.gains_db != levelling
         reply = protocol.Estimate(
             start=frame.start,
             status="held" if estimate.hold else "tracking",

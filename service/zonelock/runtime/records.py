@@ -25,7 +25,13 @@ async def history(
     registry: Registry, name: str, after: int, limit: int, since: float | None
 ) -> list[tuple[int, Entry]]:
     """As `Store.history`, up to this moment."""
-    return await registry.read(registry.store.history, name, after, limit, since)
+    if registry.get(name).unsaved.lacks_ids:
+        await registry.save(name)
+    async with registry.lock("file", name):
+        unsaved = registry.get(name).unsaved
+        stored = await asyncio.to_thread(registry.store.history, name, after, limit, since)
+        recent = [row for row in unsaved.numbered(after) if since is None or row[1].time >= since]
+    return (stored + recent)[-limit:]
 
 
 async def deleted_rooms(registry: Registry) -> list[DeletedRoom]:
@@ -34,6 +40,7 @@ async def deleted_rooms(registry: Registry) -> list[DeletedRoom]:
 
 
 async def backup(registry: Registry, name: str) -> bytes:
+    await registry.save(name)
     return await registry.read(_backup, name, registry.store)
 
 

@@ -16,7 +16,8 @@ from zonelock.errors import NotFoundError, StorageError, UnavailableError, Zonel
 from zonelock.rooms import limits
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
-from zonelock.runtime import stored_mixer
+from zonelock.runtime import saving, stored_mixer
+from zonelock.runtime.capacity import Capacity
 from zonelock.runtime.live import LiveRoom
 from zonelock.runtime.metrics import Metrics, Reading
 from zonelock.runtime.prediction import Predictions
@@ -25,26 +26,26 @@ from zonelock.runtime.state import describe
 from zonelock.store import Store
 from zonelock.workers.designs import DesignProcess
 from zonelock.workers.frames import FramePool
-from zonelock.workers.process import usable_cores
 from zonelock.workers.queue import DesignQueue
+from zonelock_common.memory import is_out_of_memory, shortage
 
 log = logging.getLogger(__name__)
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# Seconds of history that a power cut may lose.
-_SAVE_SECONDS = 1.0
+# Seconds between two looks at which rooms are due to be saved.
+_LOOK_SECONDS = 1.0
 # Rooms saved in that time. Each save flushes the disk several times, so more rooms take turns.
 _SAVES_AT_ONCE = 8
 # Seconds by which a deleted room's file may outstay its time.
 _PURGE_SECONDS = 3600.0
-# One event loop can feed about this many cores, and they carry the most rooms that are allowed.
-_MOST_CORES = 8
 
 
 class Registry:
-    def __init__(self, store: Store, memory: int, workers: int | None) -> None:
-        cores = workers or min(usable_cores(), _MOST_CORES)
+    def __init__(self, store: Store, memory: int | None, workers: int | None) -> None:
+        """Without `memory` or `workers`, it takes what fits the host."""
+        self.capacity = Capacity.of_host(memory, workers)
+        cores = self.capacity.workers
         self.store = store
         self.metrics = Metrics(self._readings, store.directory)
         self.queue = DesignQueue(cores, DesignProcess)
@@ -54,7 +55,7 @@ class Registry:
         self.unreadable: dict[str, str] = {}
         # Those of them whose file is at fault, and not a limit of this service.
         self.damaged: set[str] = set()
-        self._memory = memory
+        self._reopening: set[str] = set()
         self._locks: weakref.WeakValueDictionary[tuple[str, str], asyncio.Lock] = (
             weakref.WeakValueDictionary()
         )
@@ -63,17 +64,23 @@ class Registry:
 
     async def open(self) -> None:
         shutil.rmtree(self.store.scratch, ignore_errors=True)
+        self.capacity.announce()
         for name in self.store.names():
             try:
-                stored = await asyncio.to_thread(self.store.load, name)
-                setup = await self.prepare(name, stored.responses, stored.settings)
-                room = Room(setup, stored.speed, stored_mixer.from_store(stored, setup.lineup))
-                self.install(name, room).records = stored.records
-            except ZonelockError as error:
-                self.unreadable[name] = str(error)
-                if isinstance(error, StorageError):
-                    self.damaged.add(name)
-                log.error("room %r: %s", name, error)
+                await self._open_room(name)
+            except Exception as error:
+                if is_out_of_memory(error):
+                    self.unreadable[name] = (
+                        f"the service ran {shortage(error)} while opening this room, whose file is "
+                        "unharmed; give the service more memory or delete a room, and restart it"
+                    )
+                elif isinstance(error, ZonelockError):
+                    self.unreadable[name] = str(error)
+                    if isinstance(error, StorageError):
+                        self.damaged.add(name)
+                else:
+                    raise
+                log.error("room %r: %s", name, self.unreadable[name])
         self._saver = asyncio.create_task(self._keep_saving())
 
     async def close(self) -> None:
@@ -108,8 +115,20 @@ class Registry:
         limits.require_at_most("the number of rooms", count, limits.ROOMS, "delete one first")
 
     def spare_memory(self, name: str) -> int:
-        others = (live.room.setup.memory for other, live in self.rooms.items() if other != name)
-        return self._memory - sum(others)
+        """Bytes that a room may take. It can always keep what it has."""
+        taken = {other: live.room.setup.memory for other, live in self.rooms.items()}
+        own, capacity = taken.pop(name, 0), self.capacity
+        limit = capacity.stored_memory if name in self._reopening else capacity.room_memory
+        return max(limit - sum(taken.values()), own)
+
+    @contextlib.contextmanager
+    def reopening(self, name: str) -> Iterator[None]:
+        """Within the block, the room is held to the memory limit for stored rooms."""
+        self._reopening.add(name)
+        try:
+            yield
+        finally:
+            self._reopening.discard(name)
 
     async def prepare(
         self, name: str, responses: RoomResponses, settings: Settings, *earlier: Setup
@@ -134,50 +153,56 @@ class Registry:
     async def read(
         self, method: Callable[Concatenate[str, P], T], name: str, *more: P.args, **named: P.kwargs
     ) -> T:
-        """Call one of the store's methods on a room, once all that the room has done is stored."""
-        await self.save(self.get(name))
+        """Call one of the store's methods on a room. It sees only what has been saved."""
         async with self.lock("file", name):
             self.get(name)
             return await asyncio.to_thread(method, name, *more, **named)
 
-    async def save(self, live: LiveRoom) -> None:
-        """What cannot be stored is kept for the next try, and shows as a warning."""
-        async with self.lock("file", live.name):
-            if self.rooms.get(live.name) is not live:
-                return
-            entries, has_controls = list(live.unsaved), live.has_unsaved_controls
-            live.unsaved.clear()
-            live.has_unsaved_controls, live.saved_at = False, time.monotonic()
-            try:
-                if has_controls:
-                    mixer = stored_mixer.to_store(live.room.mixer)
-                    await asyncio.to_thread(self.store.save_controls, live.name, *mixer)
-                if entries:
-                    await asyncio.to_thread(self.store.record, live.name, live.room.speed, entries)
-                live.storage_warning = None
-            except StorageError as error:
-                self.metrics.storage_errors.inc()
-                if live.storage_warning is None:
-                    log.error("room %r: %s", live.name, error)
-                live.storage_warning = str(error)
-                live.has_unsaved_controls |= has_controls
-                entries += live.unsaved
-                live.unsaved.clear()
-                live.unsaved.extend(entries)
+    async def save(self, name: str, *, is_last: bool = False) -> None:
+        """Store all that the room of this name has done, if there is one."""
+        async with self.lock("file", name):
+            await self.save_locked(name, is_last=is_last)
+
+    async def save_locked(self, name: str, *, is_last: bool = False) -> None:
+        """The same, for a caller that holds the lock of the room's file."""
+        if live := self.rooms.get(name):
+            await saving.save(self.store, live, time.monotonic(), is_last=is_last)
+
+    async def save_due(self, now: float) -> None:
+        """Save the rooms for which it is time. `now` is in monotonic seconds."""
+
+        def is_due(live: LiveRoom) -> bool:
+            return live.unsaved.is_due(now, is_promised=live.has_unsaved_controls)
+
+        async def save(live: LiveRoom) -> None:
+            async with self.lock("file", live.name):
+                if self.rooms.get(live.name) is live and is_due(live):
+                    await saving.save(self.store, live, now, is_routine=True)
+
+        due = sorted(filter(is_due, self.rooms.values()), key=lambda live: live.unsaved.saved_at)
+        await asyncio.gather(*map(save, due[:_SAVES_AT_ONCE]))
+
+    async def _open_room(self, name: str) -> None:
+        stored = await asyncio.to_thread(self.store.load, name)
+        with self.reopening(name):
+            setup = await self.prepare(name, stored.responses, stored.settings)
+        room = Room(setup, stored.speed, stored_mixer.from_store(stored, setup.lineup))
+        self.install(name, room).records = stored.records
 
     async def _keep_saving(self) -> None:
         closing, next_purge = asyncio.create_task(self._is_closing.wait()), 0.0
         while not closing.done():
-            await asyncio.wait([closing], timeout=_SAVE_SECONDS)
-            due = [
-                live for live in self.rooms.values() if live.unsaved or live.has_unsaved_controls
-            ]
-            due.sort(key=lambda live: live.saved_at)
-            await asyncio.gather(*map(self.save, due if closing.done() else due[:_SAVES_AT_ONCE]))
-            if time.monotonic() >= next_purge:
-                next_purge = time.monotonic() + _PURGE_SECONDS
-                with contextlib.suppress(StorageError):
+            await asyncio.wait([closing], timeout=_LOOK_SECONDS)
+            try:
+                await self.save_due(time.monotonic())
+                if time.monotonic() >= next_purge:
+                    next_purge = time.monotonic() + _PURGE_SECONDS
                     await asyncio.to_thread(self.store.purge)
+            # Were this task to end, no room would be saved again.
+            except Exception as error:
+                if not (isinstance(error, StorageError) or is_out_of_memory(error)):
+                    log.exception("the rooms could not be saved")
+        await asyncio.gather(*(self.save(name, is_last=True) for name in self.rooms))
 
     def _lookalikes(self, name: str) -> Iterator[str]:
         for other in self.rooms:

@@ -24,14 +24,16 @@ class _Record(BaseModel):
     levelling_db: dict[str, Annotated[float, Field(ge=-DEEPEST_CUT_DB, le=0)]] = {}
 
 
-def to_store(mixer: Mixer) -> tuple[dict[str, Any], dict[str, Any]]:
+def to_store(
+    mixer: Mixer, levelling_db: dict[str, float] | None = None
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """The controls and the records, which must be written together."""
     faders = mixer.faders
     record = _Record(
         lineup=faders.lineup,
         away=faders.away,
         dropped=faders.dropped,
-        levelling_db=mixer.leveller.gains_db,
+        levelling_db=mixer.leveller.gains_db if levelling_db is None else levelling_db,
     )
     return faders.controls.model_dump(mode="json"), {MIXER_RECORD: record.model_dump(mode="json")}
 

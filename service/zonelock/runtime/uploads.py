@@ -74,10 +74,12 @@ class Uploads:
             name, responses, upload.settings, upload.keep_settings, conditions
         )
 
-    async def join(self, name: str, upload: PartUpload) -> None:
+    async def join(
+        self, name: str, upload: PartUpload, conditions: Conditions = UNCONDITIONAL
+    ) -> None:
         async with self._reading:
             part = await asyncio.to_thread(read_part, upload.path, upload.calibration)
-        await self._editor.join(name, part, adds=upload.adds)
+        await self._editor.join(name, part, conditions, adds=upload.adds)
 
     async def compare(self, name: str, upload: PartUpload) -> TakeFindings:
         async with self._reading:

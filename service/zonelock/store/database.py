@@ -7,6 +7,7 @@ from pathlib import Path
 
 from zonelock.errors import StorageError
 from zonelock_common.files import replacing
+from zonelock_common.memory import is_out_of_memory
 
 FORMAT_VERSION = 3
 SUFFIX = ".room"
@@ -97,4 +98,7 @@ def decoding() -> Iterator[None]:
     try:
         yield
     except Exception as error:
+        # An upload would set a file aside that is taken for damaged.
+        if is_out_of_memory(error):
+            raise
         raise DamagedError(f"the stored room is damaged ({error}); upload it again") from error

@@ -46,6 +46,7 @@ class DeletedRooms:
         self._folder = folder
         # The bounds span rooms, so one call at a time for each room is not enough here.
         self._lock = threading.RLock()
+        self._held: set[str] = set()
         # Made ahead, since a full disk, when rooms most need deleting, has no block left for it.
         with suppress(OSError):
             folder.mkdir()
@@ -55,12 +56,20 @@ class DeletedRooms:
         return [room for room in self._all() if room.until > time.time()]
 
     def path(self, name: str) -> Path:
-        if all(room.name != name for room in self.listed()):
+        if name not in self._held and all(room.name != name for room in self.listed()):
             raise NotFoundError(
                 f"there is no deleted room named {name[:100]!r}; they are kept for "
                 f"{DELETED_DAYS} days, so upload it or its backup again"
             )
         return self._path(name)
+
+    def hold(self, name: str) -> None:
+        with self._lock:
+            self.path(name)
+            self._held.add(name)
+
+    def release(self, name: str) -> None:
+        self._held.discard(name)
 
     def take(self, name: str, path: Path) -> None:
         # Reading rolls back a write that was cut short, whose journal would not move along.
@@ -90,7 +99,9 @@ class DeletedRooms:
         """`sparing` counts as the newest, as it may not seem to be after a step of the clock."""
         with self._lock:
             total = 0
-            for index, room in enumerate(sorted(self._all(), key=lambda r: r.name != sparing)):
+            # One that is held is on its way back, so it pushes no other out either.
+            rooms = [room for room in self._all() if room.name not in self._held]
+            for index, room in enumerate(sorted(rooms, key=lambda r: r.name != sparing)):
                 total += self._path(room.name).stat().st_size
                 is_over = index >= DELETED_ROOMS or (index > 0 and total > DELETED_BYTES)
                 if is_over or room.until <= time.time():

@@ -57,7 +57,7 @@ class Store:
         with self._reading(name) as database:
             room = revisions.load(database)
         # On a full disk the room plays from its old file, and its next change tries again.
-        with suppress(StorageError), reported("cannot migrate the room"):
+        with suppress(StorageError, MemoryError), reported("cannot migrate the room"):
             migrate(self._path(name))
         return room
 
@@ -113,12 +113,20 @@ class Store:
             earlier_histories.bring_back(database, revision)
             return revisions.add_restored(database, revision)
 
-    def record(self, name: str, speed: float | None, entries: Sequence[Entry]) -> None:
+    def record(
+        self,
+        name: str,
+        speed: float | None,
+        entries: Sequence[Entry],
+        after: int | None = None,
+        reserved: int = 0,
+    ) -> int:
+        """Store the speed, and add to the history as `history.append` does."""
         # The speed and the history are alike in every version, so these two need no migration.
         failure = "cannot store the speed and history"
         with reported(failure), transaction(self._path(name)) as database:
             database.execute("UPDATE state SET speed = ?", (speed,))
-            history.append(database, entries)
+            return history.append(database, entries, after, reserved)
 
     def history(
         self, name: str, after: int, limit: int, since: float | None = None
@@ -147,6 +155,15 @@ class Store:
         """Newest first."""
         with reported("cannot list the deleted rooms"):
             return self._deleted.listed()
+
+    def hold_deleted(self, name: str) -> None:
+        """Keep a deleted room, whatever its age and the bounds, until `release_deleted`."""
+        with reported("cannot read the deleted room"):
+            self._deleted.hold(name)
+
+    def release_deleted(self, name: str) -> None:
+        """It does not touch the disk."""
+        self._deleted.release(name)
 
     def load_deleted(self, name: str) -> StoredRoom:
         with (

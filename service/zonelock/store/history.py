@@ -1,7 +1,7 @@
 """A room's history of estimates and filter updates, thinned as it ages."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from operator import attrgetter
 
@@ -28,10 +28,29 @@ ENTRY_COLUMNS = tuple(field.name for field in fields(Entry))
 as_row = attrgetter(*ENTRY_COLUMNS)
 
 
-def append(database: sqlite3.Connection, entries: Iterable[Entry]) -> None:
+def append(
+    database: sqlite3.Connection,
+    entries: Sequence[Entry],
+    after: int | None = None,
+    reserved: int = 0,
+) -> int:
+    """Return the last entry's id, and claim the `reserved` ids that follow it.
+
+    Args:
+        after: the id before the first entry's. By default the last that was used or claimed.
+    """
+    used, claimed = database.execute(
+        "SELECT (SELECT max(id) FROM history), "
+        "(SELECT seq FROM sqlite_sequence WHERE name = 'history')"
+    ).fetchone()
+    before: int = max(used or 0, (claimed or 0) if after is None else after)
     marks = ", ".join("?" * len(ENTRY_COLUMNS))
-    database.executemany(f"INSERT INTO history VALUES (NULL, {marks})", map(as_row, entries))
+    rows = ((number, *as_row(entry)) for number, entry in enumerate(entries, before + 1))
+    database.executemany(f"INSERT INTO history VALUES (?, {marks})", rows)
+    last = before + len(entries)
+    database.execute("UPDATE sqlite_sequence SET seq = ? WHERE name = 'history'", [last + reserved])
     _thin(database)
+    return last
 
 
 def newest(
@@ -57,10 +76,14 @@ def clear(database: sqlite3.Connection) -> None:
 
 
 def _thin(database: sqlite3.Connection) -> None:
-    (last,) = database.execute("SELECT coalesce(max(id), 0) FROM history").fetchone()
+    # Counted, since ids leap after a crash.
+    (last,) = database.execute(
+        "SELECT coalesce((SELECT id FROM history ORDER BY id DESC LIMIT 1 OFFSET ?), 0)",
+        (RECENT_ENTRIES,),
+    ).fetchone()
     (done,) = database.execute("SELECT thinned_to FROM state").fetchone()
-    span = {"after": done, "last": last - RECENT_ENTRIES}
-    if span["last"] - done < RECENT_ENTRIES // 10:
+    span = {"after": done, "last": last}
+    if last - done < RECENT_ENTRIES // 10:
         return
     database.execute(
         """DELETE FROM history WHERE id > :after AND id <= :last AND kind = 'estimate'

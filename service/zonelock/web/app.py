@@ -66,7 +66,9 @@ class _Static(StaticFiles):
         return response
 
 
-def create_app(store: Store, access: Access, memory: int, workers: int | None = None) -> FastAPI:
+def create_app(
+    store: Store, access: Access, memory: int | None, workers: int | None = None
+) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         registry = app.state.registry = Registry(store, memory, workers)

@@ -1,10 +1,11 @@
 """REST: what is measured in a room that exists. New takes of a part of it, and its check."""
 
-from fastapi import Request
+from fastapi import Request, Response
 
 from zonelock.runtime.checks import CHECK_RECORD, Check
 from zonelock.runtime.schemas import RoomState, TakeFindings
 from zonelock.web.bodies import read_changes, read_part_form
+from zonelock.web.preconditions import Checked, tagged
 from zonelock.web.routing import Edits, Name, Rooms, Uploader, body, new_router
 
 _TAKES = {"type": "string", "format": "binary", "description": "An .npz with some of the zones"}
@@ -36,13 +37,20 @@ router = new_router()
     "/v1/rooms/{name}/responses",
     openapi_extra=body("multipart/form-data", {"schema": _JOINED_FORM}),
 )
-async def join_takes(name: Name, rooms: Rooms, uploads: Uploader, request: Request) -> RoomState:
+async def join_takes(
+    name: Name,
+    rooms: Rooms,
+    uploads: Uploader,
+    conditions: Checked,
+    request: Request,
+    response: Response,
+) -> RoomState:
     """Join new takes of a part of the room to the old ones, as a revision. The settings stay."""
     rooms.get(name)
     fields = ("file", "add", "calibration")
     async with uploads.admitted(name), read_part_form(request, rooms.store.scratch, fields) as part:
-        await uploads.join(name, part)
-        return rooms.state(name)
+        await uploads.join(name, part, conditions)
+        return tagged(rooms.state(name), response)
 
 
 @router.post(

@@ -33,7 +33,7 @@ def serve(
     data_dir: Path,
     token: str | None,
     origins: tuple[str, ...],
-    memory: int,
+    memory: int | None,
     announce: Callable[[str], None],
     workers: int | None = None,
 ) -> None:
