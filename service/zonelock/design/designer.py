@@ -140,7 +140,8 @@ class Designer:
             self.learned = replace(self._learn(), memo=outcome.memo, threshold=outcome.threshold)
             filters, warnings = outcome.filters, list(outcome.warnings)
         filters.flags.writeable = False
-        gain = max(peak_gain_db(programme) for programme in filters)
+        peaks = tuple(peak_gain_db(speaker) for speaker in filters.swapaxes(0, 1))
+        gain = max(peaks)
         if gain > GAIN_CEILING_DB + 1e-6:
             warnings.append(
                 f"the filters boost by up to {gain:.0f} dB, which can damage loudspeakers; "
@@ -157,6 +158,7 @@ class Designer:
             programmes=filters,
             settings=self.provisional_settings,
             peak_gain_db=gain,
+            speaker_peaks_db=peaks,
             performances=tuple(performances),
             stand_ins=tuple(self._stand_in(*entry) for entry in enumerate(performances)),
             warnings=tuple(warnings),

@@ -17,7 +17,7 @@ class Design:
     Attributes:
         programmes: (P, L, J) coefficients, read-only.
         settings: as they act, with whatever was chosen for the room.
-        peak_gain_db: of any programme's filters.
+        peak_gain_db, speaker_peaks_db: of any programme's filters; the latter by loudspeaker.
         performances: for each programme; none for a room that only measures.
         stand_ins: for each programme, the loudspeaker and the factor of `bypass`.
     """
@@ -27,6 +27,7 @@ class Design:
     programmes: FloatArray
     settings: Settings
     peak_gain_db: float
+    speaker_peaks_db: tuple[float, ...]
     performances: tuple[Performance, ...]
     stand_ins: tuple[tuple[int, float], ...]
     warnings: tuple[str, ...]
