@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from zonelock.acoustics.design.listeners.curves import Curve
 from zonelock.acoustics.design.vast import VastParameters
+from zonelock.rooms.target_curves import Points
 
 # What a message holds besides its filters.
 MESSAGE_OVERHEAD_BYTES = 4096
@@ -28,7 +28,7 @@ class Plan:
     mu: float
     regularization: float
     programmes: tuple[tuple[str, int | None], ...]
-    curves: tuple[Curve | None, ...]
+    curves: tuple[Points | None, ...]
     speaker_gains: tuple[float, ...]
     is_default_programme: bool
 

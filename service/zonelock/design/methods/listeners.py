@@ -31,6 +31,7 @@ from zonelock.errors import InputError
 from zonelock.rooms import limits
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
+from zonelock_common.curves import Curve
 from zonelock_common.protocol import MAX_MESSAGE_BYTES
 
 # The dark zone's weight where contrast can be had. Less costs contrast, and more adds none.
@@ -163,12 +164,13 @@ def _design(expectation: Expectation, plan: Plan, speed: float) -> ListenersResu
     gains, references = np.array(plan.speaker_gains), plan.references
     filters = np.zeros((len(references), len(gains), plan.filter_length))
     targets: dict[int, Target] = {}
+    curves = [Curve(points) if points else None for points in plan.curves]
     losses, warnings = [], []
     for zone, places in plan.places().items():
         found = expectation.design(
             zone,
             [references[index] for index in places],
-            [plan.curves[index] for index in places],
+            [curves[index] for index in places],
             gains=gains,
             mu=plan.mu,
             regularization=plan.regularization,

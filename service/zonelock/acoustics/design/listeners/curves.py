@@ -9,9 +9,7 @@ from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.bands import band_decibels
 from zonelock.acoustics.design.listeners.problem import Problem
 from zonelock.acoustics.design.listeners.targets import Target
-
-# Pairs of Hz and dB, in order of frequency.
-Curve = tuple[tuple[float, float], ...]
+from zonelock_common.curves import Curve
 
 # Loudness grows with this power of a band's energy. 0.3 is the usual figure; 0.5 leaves a curve
 # that cuts many bands deeply less room to raise the rest.
@@ -43,9 +41,8 @@ class Tone:
 
     def __init__(self, problem: Problem, target: Target, curve: Curve) -> None:
         self._problem, thirds = problem, problem.grid.thirds
-        hertz, decibels = np.array(curve).T
         self._is_played = thirds.within(problem.played)
-        shape = np.interp(np.log(thirds.centres), np.log(hertz), decibels)
+        shape = curve.at(thirds.centres)
         is_boosted = shape > np.median(shape[self._is_played]) + _BOLD_BOOST_DB
         shape = 10 ** (np.clip(shape - shape[self._is_played].max(), -_RANGE_DB, _RANGE_DB) / 10)
         own, wanted = (
@@ -54,7 +51,7 @@ class Tone:
         )
         self._levels = shape * (own / wanted) ** (1 / _LOUDNESS_EXPONENT)
         is_below = thirds.centres < thirds.centres[self._is_played][0]
-        is_drawn = thirds.centres >= max(0.9 * hertz[0], _LOWEST_CHECKED_HZ)
+        is_drawn = thirds.centres >= max(0.9 * curve.points[0][0], _LOWEST_CHECKED_HZ)
         is_in_range = problem.ranges.roll_off.min(axis=1) < _IN_RANGE_DB
         self._is_checked = self._is_played | (is_below & is_drawn & (is_in_range | is_boosted))
 

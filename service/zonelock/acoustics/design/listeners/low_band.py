@@ -49,18 +49,18 @@ class _Channel:
     def __init__(self, problem: Problem, target: Target, thirds: Thirds) -> None:
         grid, self._problem, self._thirds = problem.grid, problem, thirds
         self._gains, self._early = problem.gains.astype(np.float32), EarlySound(problem, target)
-        self.target = target.spectra(thirds.frequencies) * grid.delayed(thirds.frequencies)[:, None]
+        delayed = grid.delayed(thirds.frequencies)[:, None]
+        self.target = target.spectra(thirds.frequencies) * delayed
         self.filters: ComplexArray = np.zeros_like(self.target)
         self._aim, self._wanted = self.target, self._heard(self.target)
         self._shortfall = np.ones(len(thirds.centres))
         self._onsets = problem.arrivals[:, target.reference] + grid.delay / grid.sample_rate
         self.octaves = clarity.octaves(problem.played, grid.low_rate)
-        # Where others fill in for the reference, it may be the clearer of the two by itself.
-        alone = (
-            np.eye(len(self._gains), dtype=np.float32)[target.reference]
-            * grid.delayed(thirds.frequencies)[:, None]
-        )
-        self._yardsticks = [self._energies(drive) for drive in (self.target, alone)]
+        self._yardsticks = [self._energies(self.target)]
+        if not target.is_reference_alone:
+            # Where others fill in for the reference, it may be the clearer of the two by itself.
+            alone = np.eye(len(self._gains), dtype=np.float32)[target.reference]
+            self._yardsticks.append(self._energies(alone * delayed))
 
     @property
     def drive(self) -> ComplexArray:
@@ -87,7 +87,8 @@ class _Channel:
         losses = [
             clarity.Clarity(self.octaves, energies, own).losses_db for own in self._yardsticks
         ]
-        return np.maximum(*losses)
+        most: FloatArray = np.max(losses, axis=0)
+        return most
 
     def contrast(self) -> FloatArray:
         zones = self._problem.bright, self._problem.dark

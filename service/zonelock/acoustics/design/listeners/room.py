@@ -9,7 +9,6 @@ from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.bands import Bands, band_decibels
 from zonelock.acoustics.design.listeners.arrivals import trimmed
 from zonelock.acoustics.design.listeners.bounds import Judge
-from zonelock.acoustics.design.listeners.curves import Curve
 from zonelock.acoustics.design.listeners.grid import Grid
 from zonelock.acoustics.design.listeners.problem import Problem
 from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
@@ -19,6 +18,7 @@ from zonelock.acoustics.design.listeners.zone import ZoneDesigner, ZoneFilters
 from zonelock.acoustics.design.toeplitz import Checkpoint
 from zonelock.acoustics.design.vast import require_audible
 from zonelock.errors import DesignError
+from zonelock_common.curves import Curve
 
 
 class SurveyedRoom:

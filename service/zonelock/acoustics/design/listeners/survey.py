@@ -54,6 +54,7 @@ class Survey:
         self.spectra = _low_spectra(responses, grid, checkpoint)
         self._near_field = NearField.of(responses, self.arrivals, grid.sample_rate)
         self._unknown = self._near_field.unknown
+        self._evened: Survey | None = None
         groups = -(-len(responses) // _GROUP_POINTS)
         self._groups = [np.arange(first, len(responses), groups) for first in range(groups)]
         self.regions = [
@@ -64,11 +65,13 @@ class Survey:
         """For the zone's own programmes: no point counts more for being near a loudspeaker."""
         if not self._near_field.deviations.any():
             return self
-        survey = copy(self)
-        survey.responses = self._near_field.evened(self.responses)
-        survey.spectra = _low_spectra(survey.responses, self._grid, checkpoint)
-        survey._unknown = np.zeros_like(self._unknown)
-        return survey
+        if self._evened is None:
+            survey = copy(self)
+            survey.responses = self._near_field.evened(self.responses)
+            survey.spectra = _low_spectra(survey.responses, self._grid, checkpoint)
+            survey._unknown = np.zeros_like(self._unknown)
+            self._evened = survey
+        return self._evened
 
     def statistics(self, kept: Mask, checkpoint: Checkpoint) -> Statistics:
         """From the `kept` points alone, for ears anywhere among all the points."""

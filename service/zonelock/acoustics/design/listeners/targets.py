@@ -51,6 +51,11 @@ class Target:
         """Those that are in the mix."""
         return np.flatnonzero(self.mix.any(axis=0))
 
+    @property
+    def is_reference_alone(self) -> bool:
+        """Whether it is that one loudspeaker, at its own level and with its own tone."""
+        return bool(np.all(self.mix == np.eye(len(self.seconds))[self.reference]))
+
     def spectra(self, frequencies: FloatArray) -> ComplexArray:
         """(bins, L), without the modelling delay."""
         spectra = np.zeros((len(frequencies), len(self.seconds)), np.complex64)

@@ -8,7 +8,7 @@ import numpy as np
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.listeners.bounds import Judge, Verdict, under_ceiling
-from zonelock.acoustics.design.listeners.curves import Curve, Miss, Tone
+from zonelock.acoustics.design.listeners.curves import Miss, Tone
 from zonelock.acoustics.design.listeners.high_band import HighBand
 from zonelock.acoustics.design.listeners.low_band import Boldness, solve_low_band
 from zonelock.acoustics.design.listeners.problem import Problem
@@ -21,6 +21,7 @@ from zonelock.acoustics.design.listeners.targets import (
     targets_for,
 )
 from zonelock.acoustics.design.toeplitz import Checkpoint
+from zonelock_common.curves import Curve
 
 # Tried in turn. The first lead is the default delay's; a longer delay is tried whole before it.
 _LADDER = (
