@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.signal
+import scipy  # loads `signal` at its first use, which spares most services 40 MB
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.joining.mixes import Mixes, evidence

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.optimize
+import scipy  # loads `optimize` at its first use
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.joining.mixes import Mixes, evidence, unit
