@@ -1,7 +1,10 @@
 """The real service, while its workers are killed and stalled."""
 
 import contextlib
+import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import psutil
 import pytest
@@ -29,6 +32,7 @@ def test_rooms_resume_when_every_worker_is_killed(api):
         stream.play(346, 4)
         stream.await_filters(346)
         api.settled()
+        api.filters(speed=340)
         doomed = workers(api.service)
         assert len(doomed) >= 2
         signal_all(doomed, "kill")
@@ -69,3 +73,79 @@ def test_past_capacity_frames_are_held_as_busy_and_the_room_gets_its_turn_again(
         wait_until(lambda: third.play(349)["status"] == "tracking")
         assert third.play(349, 4)["speed"] == pytest.approx(349, abs=0.1)
         assert not api.state("c")["busy"]
+
+
+@pytest.mark.slow
+def test_a_long_preview_does_not_hold_up_the_live_filters(start_service):
+    api = Api(start_service())
+    api.upload()
+    api.settled()
+    endless = {"filter_length": 8000, "rank": 16000, "regularization": 1e-9}
+    with ThreadPoolExecutor() as threads, api.stream() as stream:
+        preview = threads.submit(api.post, "/v1/rooms/room/preview", json=endless)
+        wait_until(lambda: any(sum(one.cpu_times()[:2]) > 0.5 for one in workers(api.service)))
+        stream.play(349, 8)
+        stream.await_filters(349)
+        assert not preview.done()
+        api.delete("/v1/rooms/room")
+        assert preview.result().status_code == 409
+
+
+@pytest.mark.parametrize("loss", ["temporary folder", "forker"])
+@pytest.mark.slow
+def test_workers_still_start_after_the_loss_of(loss, start_service, tmp_path):
+    temporary = tmp_path / "temporary"
+    temporary.mkdir()
+    api = Api(start_service(environment={"TMPDIR": str(temporary)}))
+    if loss == "forker":
+        signal_all(psutil.Process(api.service.process.pid).children(), "kill")
+    else:
+        shutil.rmtree(temporary)
+        shutil.rmtree(api.service.data_dir / "scratch", ignore_errors=True)
+    assert api.upload().json()["status"] == "ready"
+    with api.stream() as stream:
+        stream.play(346, 4)
+        stream.await_filters(346)
+    assert api.get("/healthz").status_code == 200
+    assert "Traceback" not in api.service.log.read_text()
+
+
+@pytest.mark.slow
+def test_a_service_that_cannot_start_workers_says_so_until_it_can(start_service):
+    api = Api(start_service())
+    api.upload()
+    api.settled()
+    wait_until(lambda: not workers(api.service))
+    service = psutil.Process(api.service.process.pid)
+    limits = service.rlimit(psutil.RLIMIT_NOFILE)
+    service.rlimit(psutil.RLIMIT_NOFILE, (3, limits[1]))
+    for path in ("/v1/rooms/room/filters?speed=340", "/healthz"):
+        answer = api.get(path)
+        assert answer.status_code == 503
+        assert "no worker process can be started" in answer.json()["detail"]
+        assert "Too many open files" in answer.json()["detail"]
+    service.rlimit(psutil.RLIMIT_NOFILE, limits)
+    assert api.get("/healthz").status_code == 200
+    assert api.filters(speed=340).any()
+
+
+def mapped_responses(process):
+    lines = []
+    with contextlib.suppress(OSError):  # an idle worker has just ended
+        lines = Path(f"/proc/{process.pid}/maps").read_text().splitlines()
+    return {line.split()[4] for line in lines if "zonelock-responses" in line}
+
+
+@pytest.mark.slow
+def test_workers_map_the_very_memory_that_holds_a_room_until_it_is_deleted(start_service):
+    api = Api(start_service())
+    api.upload()
+    held = mapped_responses(api.service.process)
+    assert len(held) == 1
+    with api.stream() as stream:
+        stream.play(346, 4)
+        assert any(mapped_responses(worker) == held for worker in workers(api.service))
+    api.patch("/v1/rooms/room", json={"mu": 3}).raise_for_status()
+    assert mapped_responses(api.service.process) == held
+    api.delete("/v1/rooms/room")
+    wait_until(lambda: not any(map(mapped_responses, [api.service.process, *workers(api.service)])))

@@ -46,6 +46,9 @@ class ThisProcess:
     def assess(self, designs, checkpoint):
         designs.wait("assessment", checkpoint)
 
+    def work_out(self, work, checkpoint):
+        return work()
+
     def release(self):
         pass
 
@@ -103,3 +106,23 @@ def test_the_queue_is_bounded_and_can_be_abandoned(queue):
         queue.submit("a", designs, 350, Urgency.ASKED)
     queue.abandon(designs)
     assert all(isinstance(future.exception(30), AbandonedError) for future in futures)
+
+
+def test_long_previews_hold_up_no_live_filters(queue):
+    previews = [Gated() for _ in range(3)]
+    for room, designs in zip("abc", previews, strict=True):
+        queue.submit(room, designs, 340, Urgency.ASKED)
+    wait_until(lambda: previews[0].begun and previews[1].begun)
+    assert queue.submit("a", Gated(True), 345, Urgency.LIVE).result(30).speed == 345
+    assert queue.work_out("a", previews[0], lambda: 7).result(30) == 7
+
+
+def test_a_change_that_outlasts_its_trial_is_not_designed_twice(queue):
+    designs = Gated()
+    trial = queue.submit("a", designs, 340, Urgency.ASKED)
+    wait_until(lambda: designs.begun)
+    live = queue.submit("a", designs, 340, Urgency.LIVE)
+    assert queue.submit("b", Gated(True), 345, Urgency.LIVE).result(30).speed == 345
+    designs.gate.set()
+    assert live.result(30) is trial.result(30)
+    assert designs.begun == [340]

@@ -2,13 +2,15 @@
 
 import asyncio
 import weakref
+from functools import partial
 
 from zonelock.control.correction import heard_contrasts
-from zonelock.control.setup import Setup
-from zonelock.design import Design
+from zonelock.design import Assessment, Design, Designer
 from zonelock.errors import UnavailableError
+from zonelock.rooms.responses import RoomResponses
 from zonelock.runtime.live import LiveRoom
 from zonelock.runtime.schemas import HeardPrediction, Prediction
+from zonelock.workers.queue import AbandonedError
 
 # Seconds that a caller waits for the filters to compare, before it is told to ask again.
 _PATIENCE_SECONDS = 5.0
@@ -47,13 +49,37 @@ class Predictions:
 
 
 async def _predict(live: LiveRoom) -> Prediction:
-    setup, speed = live.room.setup, live.room.present_speed
+    designs, speed = live.room.setup.designs, live.room.present_speed
     # After a change of settings, the old filters play until the new ones are there.
     is_ready = live.room.is_ready
-    current, fixed = [await live.design_for(at) for at in (None, setup.responses.sound_speed)]
-    filters = current.coefficients, fixed.coefficients
-    predict = setup.designs.designer().predict
-    corrected, uncorrected = await asyncio.to_thread(predict, speed, *filters)
+    current, fixed = [await live.design_for(at) for at in (None, designs.responses.sound_speed)]
+    heard = designs.assessment if is_ready else None
+    work = partial(_compare, designs.responses, designs.designer(), heard, speed, current, fixed)
+    try:
+        return await asyncio.wrap_future(live.queue.work_out(live.name, designs, work))
+    except AbandonedError as error:
+        raise UnavailableError("the room changed during this prediction; ask again") from error
+
+
+def _compare(
+    responses: RoomResponses,
+    designer: Designer,
+    heard: Assessment | None,
+    speed: float,
+    current: Design,
+    fixed: Design,
+) -> Prediction:
+    corrected, uncorrected = designer.predict(speed, current.coefficients, fixed.coefficients)
+    listeners = None
+    if heard:
+        with_current, with_fixed = heard_contrasts(responses, heard, speed, current, fixed)
+        listeners = HeardPrediction(
+            frequencies=heard.frequencies,
+            contrast_db=with_current.mean(),
+            band_contrast_db=with_current.tolist(),
+            uncorrected_contrast_db=with_fixed.mean(),
+            uncorrected_band_contrast_db=with_fixed.tolist(),
+        )
     return Prediction(
         speed=speed,
         frequencies=corrected.frequencies,
@@ -61,20 +87,5 @@ async def _predict(live: LiveRoom) -> Prediction:
         band_contrast_db=corrected.band_contrast_db,
         uncorrected_contrast_db=uncorrected.contrast_db,
         uncorrected_band_contrast_db=uncorrected.band_contrast_db,
-        listeners=await asyncio.to_thread(_heard, setup, speed, current, fixed)
-        if is_ready
-        else None,
-    )
-
-
-def _heard(setup: Setup, speed: float, current: Design, fixed: Design) -> HeardPrediction | None:
-    if (assessment := setup.designs.assessment) is None:
-        return None
-    corrected, uncorrected = heard_contrasts(setup.responses, assessment, speed, current, fixed)
-    return HeardPrediction(
-        frequencies=assessment.frequencies,
-        contrast_db=corrected.mean(),
-        band_contrast_db=corrected.tolist(),
-        uncorrected_contrast_db=uncorrected.mean(),
-        uncorrected_band_contrast_db=uncorrected.tolist(),
+        listeners=listeners,
     )

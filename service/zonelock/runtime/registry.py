@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import shutil
 import time
@@ -27,6 +28,7 @@ from zonelock.store import Store
 from zonelock.workers.designs import DesignProcess
 from zonelock.workers.frames import FramePool
 from zonelock.workers.queue import DesignQueue
+from zonelock.workers.sharing import shared
 from zonelock_common.memory import is_out_of_memory, shortage
 
 log = logging.getLogger(__name__)
@@ -134,6 +136,7 @@ class Registry:
         self, name: str, responses: RoomResponses, settings: Settings, *earlier: Setup
     ) -> Setup:
         spare = self.spare_memory(name)
+        responses = await asyncio.to_thread(shared, responses)
         return await asyncio.to_thread(prepare, responses, settings, spare, *earlier)
 
     def install(self, name: str, room: Room) -> LiveRoom:
@@ -146,6 +149,8 @@ class Registry:
         self.damaged.discard(name)
         if live := self.rooms.pop(name, None):
             live.carry_out(live.room.retire(code, message))
+            # Its ended stream refers to it in a cycle, which Python alone may leave for hours.
+            asyncio.get_running_loop().call_later(_LOOK_SECONDS, gc.collect)
 
     def lock(self, purpose: str, name: str) -> asyncio.Lock:
         return self._locks.setdefault((purpose, name), asyncio.Lock())

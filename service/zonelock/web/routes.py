@@ -18,6 +18,7 @@ from zonelock.web.preconditions import (
     tell_time,
 )
 from zonelock.web.routing import Edits, Name, Rooms, Uploader, body, files, new_router
+from zonelock.workers.process import require_workers
 
 _UPLOAD_FORM = {
     "type": "object",
@@ -48,7 +49,8 @@ class Health(BaseModel):
 
 @router.get("/healthz", openapi_extra={"security": []})
 async def health(request: Request) -> Health:
-    """200 while the service is serving."""
+    """200 while the service is serving, and 503 while it cannot start its workers."""
+    await require_workers()
     return Health(needs_token=request.app.state.needs_token)
 
 

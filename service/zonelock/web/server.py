@@ -1,5 +1,6 @@
 """Runs the service until it is told to stop."""
 
+import gc
 import logging
 import signal
 import socket
@@ -10,7 +11,6 @@ from contextlib import closing
 from pathlib import Path
 
 import uvicorn
-from threadpoolctl import threadpool_limits
 
 from zonelock.errors import InputError
 from zonelock.rooms import limits
@@ -41,7 +41,6 @@ def serve(
     if workers is not None and not 1 <= workers <= limits.ROOMS:
         raise InputError(f"--workers is {workers}, expected 1 to {limits.ROOMS}")
     prepare_workers()
-    threadpool_limits(1)
     # The event loop would otherwise wait 5 ms, again and again, for a thread that reads an upload.
     sys.setswitchinterval(0.001)
     with closing(Store(data_dir)) as store, _listen(host, port) as listener:
@@ -67,6 +66,7 @@ def serve(
         # At INFO uvicorn logs each websocket's whole URL, with anything a user put there.
         logging.getLogger("uvicorn").setLevel(logging.WARNING)
         server = uvicorn.Server(config)
+        gc.freeze()  # the routes too are here for good, and no collection need walk them
         # uvicorn raises the signal again once it has stopped, which would spoil the exit code.
         for stop in (signal.SIGTERM, signal.SIGINT):
             signal.signal(stop, server.handle_exit)

@@ -147,7 +147,7 @@ class RemoteLoop:
             self._take_seat()
         if self._opened_for != setup.estimation and (not self._last_call or self._last_call.done()):
             self._opened_for = setup.estimation
-            call = Open(self._shape, setup.observed, setup.settings, last_speed)
+            call = Open(self._shape, setup.responses, setup.settings, last_speed)
             self._last_call = self._worker.call(self._stream, call)
         if self._last_call and not self._last_call.done():
             await asyncio.wait([self._last_call], timeout=_OPENING_SECONDS)
@@ -223,5 +223,6 @@ class RemoteLoop:
 
 def _checked(result: object) -> object:
     if isinstance(result, Failure):
-        raise RuntimeError(f"the control loop failed in its worker:\n{result.traceback}")
+        kind = MemoryError if result.is_out_of_memory else RuntimeError
+        raise kind(f"the control loop failed in its worker:\n{result.traceback}")
     return result
