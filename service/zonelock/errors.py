@@ -13,6 +13,10 @@ class LimitError(InputError):
     """The input is well formed, but larger than a stated limit."""
 
 
+class OutOfMemoryError(LimitError):
+    """The input may be sound, but the host has too little memory for it now."""
+
+
 class DesignError(ZonelockError):
     """No trustworthy filters exist for these responses and settings."""
 

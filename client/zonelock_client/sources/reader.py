@@ -10,6 +10,7 @@ import numpy as np
 
 from zonelock_client.dsp.feed import Feed
 from zonelock_client.dsp.inputs import LOUDEST_INPUT, without_garbage
+from zonelock_common.memory import CURE, is_out_of_memory, shortage
 from zonelock_common.protocol import Samples
 
 log = logging.getLogger(__name__)
@@ -96,7 +97,8 @@ class Reader(ABC):
             self._read()
             self._finish()
         except Exception as error:  # the daemon reports it, and plays the other programmes on
-            self.failure = error
+            is_short = is_out_of_memory(error)
+            self.failure = MemoryError(f"{shortage(error)}; {CURE}") if is_short else error
         finally:
             self.feed.flush()
             self._is_read = True

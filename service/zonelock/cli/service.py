@@ -32,6 +32,7 @@ from zonelock.rooms import limits
 from zonelock.rooms.settings import Settings
 from zonelock.store import is_backup
 from zonelock_common.errors import RefusedError
+from zonelock_common.memory import explain_in_log
 from zonelock_common.service import Service, room_path
 
 # Seconds between two looks at a room whose prediction is awaited.
@@ -115,6 +116,7 @@ def serve(flags: argparse.Namespace) -> None:
     from zonelock.web import server
 
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    explain_in_log()
     server.serve(
         host=flags.host,
         port=flags.port,

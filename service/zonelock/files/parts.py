@@ -39,7 +39,7 @@ def read_part(path: Path, microphone: CurveFile | None = None) -> Part:
                 if variable.load is None:
                     raise InputError(f"{name[:80]} holds {variable.kind}, expected real numbers")
                 arrays[name] = variable.load()
-    except InputError:
+    except (InputError, MemoryError):
         raise
     # On a damaged file the libraries raise errors of every kind.
     except Exception as error:

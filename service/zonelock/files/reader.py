@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-from zonelock.errors import InputError, LimitError, ZonelockError
+from zonelock.errors import InputError, OutOfMemoryError, ZonelockError
 from zonelock.files.contents import Budget, Contents
 from zonelock.files.formats.audio import AUDIO_MARKS
 from zonelock.files.formats.npz import NPY_MARK, npy_contents
@@ -19,6 +19,7 @@ from zonelock.files.layout import Layout
 from zonelock.files.matching.folder_contents import folder_contents, read_recording
 from zonelock.files.matching.response_files import single_contents
 from zonelock.rooms.responses import RoomResponses
+from zonelock_common.memory import CURE, is_out_of_memory, shortage
 
 __all__ = ["folder_files", "is_npz", "open_contents", "read_room"]
 
@@ -42,6 +43,8 @@ def is_npz(path: Path) -> bool:
                 return False
             with zipfile.ZipFile(file) as archive:
                 names = archive.namelist()
+    except MemoryError:
+        raise
     except Exception:
         return False
     return bool(names) and all(name.endswith(".npy") for name in names)
@@ -66,12 +69,14 @@ def _blaming(name: str) -> Iterator[None]:
         yield
     except ZonelockError:
         raise
-    except MemoryError as error:
-        raise LimitError(f"{name} unpacks to more than the limit; save fewer responses") from error
     except PermissionError as error:
         raise InputError(f"cannot read {name}: {error}") from error
     # On a damaged file the libraries raise errors of every kind.
     except Exception as error:
+        if is_out_of_memory(error):
+            raise OutOfMemoryError(
+                f"{shortage(error)} while reading {name}; save fewer responses, {CURE}"
+            ) from error
         cause = f"{type(error).__name__}: {str(error)[:200]}"
         raise InputError(f"{name} is damaged or cut short ({cause}); save it again") from error
 

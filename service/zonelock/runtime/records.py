@@ -2,13 +2,18 @@
 
 import asyncio
 import tempfile
+import time
 from pathlib import Path
 
 from zonelock.errors import StorageError
+from zonelock.files import footprint
+from zonelock.runtime import saving
 from zonelock.runtime.registry import Registry
 from zonelock.runtime.schemas import DeletedRoom, Revision
 from zonelock.runtime.undo import undo_targets
 from zonelock.store import Entry, Store
+from zonelock.workers.host import available_memory
+from zonelock_common.memory import is_out_of_memory
 
 
 async def revisions(registry: Registry, name: str) -> list[Revision]:
@@ -25,10 +30,12 @@ async def history(
     registry: Registry, name: str, after: int, limit: int, since: float | None
 ) -> list[tuple[int, Entry]]:
     """As `Store.history`, up to this moment."""
-    if registry.get(name).unsaved.lacks_ids:
-        await registry.save(name)
     async with registry.lock("file", name):
-        unsaved = registry.get(name).unsaved
+        live, now = registry.get(name), time.monotonic()
+        unsaved = live.unsaved
+        # It would be made within a second anyway, and may claim the ids that are to be shown.
+        if unsaved.is_due(now):
+            await saving.save(registry.store, live, now, is_routine=True)
         stored = await asyncio.to_thread(registry.store.history, name, after, limit, since)
         recent = [row for row in unsaved.numbered(after) if since is None or row[1].time >= since]
     return (stored + recent)[-limit:]
@@ -40,6 +47,8 @@ async def deleted_rooms(registry: Registry) -> list[DeletedRoom]:
 
 
 async def backup(registry: Registry, name: str) -> bytes:
+    size = sum(zone.nbytes for zone in registry.get(name).room.setup.responses.zones.values())
+    footprint.require_copies("the backup", size, await asyncio.to_thread(available_memory))
     await registry.save(name)
     return await registry.read(_backup, name, registry.store)
 
@@ -51,4 +60,6 @@ def _backup(name: str, store: Store) -> bytes:
             store.backup(name, Path(folder) / "backup")
             return (Path(folder) / "backup").read_bytes()
     except OSError as error:
+        if is_out_of_memory(error):
+            raise
         raise StorageError(f"cannot write the backup: {error}; check the disk's space") from error

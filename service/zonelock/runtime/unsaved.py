@@ -72,12 +72,6 @@ class Unsaved:
     def holds_ids(self) -> bool:
         return self._offset is not None
 
-    @property
-    def lacks_ids(self) -> bool:
-        """Whether some entries cannot be shown before a save."""
-        has_run_out = self._offset is None or self._offset + self._count > self._reserved
-        return bool(self._entries) and has_run_out
-
     def forget_ids(self) -> None:
         """The stored history may have been exchanged for another."""
         self._offset = None
@@ -94,7 +88,7 @@ class Unsaved:
         """`is_promised`: there is also a change that a caller has been told is made."""
         if self._retry_seconds:
             return now >= self._retry_at
-        if is_promised or self.lacks_ids or len(self._entries) >= RECENT_ENTRIES // 2:
+        if is_promised or self._lacks_ids or len(self._entries) >= RECENT_ENTRIES // 2:
             return True
         if self._would_leap or (self._is_pressing and self._allowance(now) >= 1):
             return True
@@ -127,6 +121,12 @@ class Unsaved:
     def failed(self, now: float) -> None:
         self._retry_seconds = min(2 * self._retry_seconds or 1.0, _LONGEST_RETRY_SECONDS)
         self._retry_at = now + self._retry_seconds
+
+    @property
+    def _lacks_ids(self) -> bool:
+        """Whether some entries cannot be shown before a save."""
+        has_run_out = self._offset is None or self._offset + self._count > self._reserved
+        return bool(self._entries) and has_run_out
 
     @property
     def _id_before_first(self) -> int | None:

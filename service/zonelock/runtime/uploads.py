@@ -8,18 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from zonelock.errors import BusyError, InputError
+from zonelock.files import footprint
 from zonelock.files.child_process import read_upload
 from zonelock.files.curves import CurveFile, with_calibration
 from zonelock.files.layout import Layout
 from zonelock.files.parts import read_part
 from zonelock.rooms import limits
 from zonelock.rooms.comparison import Comparison, compare
+from zonelock.rooms.parts import Part
 from zonelock.rooms.responses import RoomResponses
 from zonelock.runtime.conditions import UNCONDITIONAL, Conditions
 from zonelock.runtime.editor import Editor
 from zonelock.runtime.registry import Registry
 from zonelock.runtime.schemas import TakeFindings
 from zonelock.store import Backup, check_name, is_backup, read_backup
+from zonelock.workers.host import available_memory
 
 # Files read at once. Each can take a core, and several times its size in memory.
 _READS_AT_ONCE = 2
@@ -78,13 +81,13 @@ class Uploads:
         self, name: str, upload: PartUpload, conditions: Conditions = UNCONDITIONAL
     ) -> None:
         async with self._reading:
-            part = await asyncio.to_thread(read_part, upload.path, upload.calibration)
+            part = await asyncio.to_thread(_read_part, upload.path, upload.calibration)
         await self._editor.join(name, part, conditions, adds=upload.adds)
 
     async def compare(self, name: str, upload: PartUpload) -> TakeFindings:
         async with self._reading:
             setup = self._registry.get(name).room.setup
-            part = (await asyncio.to_thread(read_part, upload.path)).for_room(setup.responses)
+            part = (await asyncio.to_thread(_read_part, upload.path)).for_room(setup.responses)
             found = await asyncio.to_thread(compare, setup.responses, part, setup.speaker_gains)
         return _findings(found)
 
@@ -105,13 +108,20 @@ def _findings(found: Comparison) -> TakeFindings:
     return certain.model_copy(update=trusted) if found.is_trusted else certain
 
 
+def _read_part(path: Path, calibration: CurveFile | None = None) -> Part:
+    footprint.require_space_for(path, available_memory())
+    return read_part(path, calibration)
+
+
 def _read(upload: Upload) -> RoomResponses | Backup:
     if not is_backup(upload.path):
-        return with_calibration(read_upload(upload.path, upload.layout), upload.calibration)
+        responses = read_upload(upload.path, upload.layout, available_memory())
+        return with_calibration(responses, upload.calibration)
     if given := upload.layout.model_dump(exclude_defaults=True):
         raise InputError(f"this file is a backup, which takes no layout; leave out {min(given)}")
     if upload.calibration:
         raise InputError(
             "this file is a backup, which is restored as it was; leave out calibration"
         )
+    footprint.require_space_for(upload.path, available_memory())
     return read_backup(upload.path)

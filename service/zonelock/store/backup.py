@@ -24,6 +24,7 @@ from zonelock.rooms.settings import Settings
 from zonelock.store.history import OLDER_ENTRIES, RECENT_ENTRIES, Entry, as_row
 from zonelock.store.records import portable
 from zonelock.store.revisions import StoredRoom
+from zonelock_common.memory import is_out_of_memory
 
 BACKUP_VERSION = 1
 # Not .zip, which some browsers unpack as they download.
@@ -105,6 +106,8 @@ def is_backup(path: Path) -> bool:
                 return True
             with zipfile.ZipFile(file) as archive:
                 return _MANIFEST in archive.namelist()
+    except MemoryError:
+        raise
     except Exception:  # whatever it is, the readers of responses will say what is wrong with it
         return False
 
@@ -118,6 +121,8 @@ def read_backup(path: Path) -> Backup:
         raise kind(f"the backup cannot be used: {error}") from error
     # On a damaged file the libraries raise errors of every kind.
     except Exception as error:
+        if is_out_of_memory(error):
+            raise
         raise InputError(
             f"the backup is damaged or cut short ({_cause(error)}); copy or download it again"
         ) from error

@@ -80,6 +80,8 @@ def reported(failure: str) -> Iterator[None]:
     try:
         yield
     except (OSError, sqlite3.Error) as error:
+        if is_out_of_memory(error):
+            raise
         # SQLite counts a missing table among its operational errors, under its general code.
         is_disk = isinstance(error, OSError) or (
             isinstance(error, sqlite3.OperationalError)

@@ -22,6 +22,8 @@ from zonelock.runtime.uploads import Uploads
 from zonelock.store import Store
 from zonelock.web import curves, downloads, measuring, revisions, routes, seats, stream
 from zonelock.web.access import Access, Guard
+from zonelock.web.shortage import ShortageGuard, use_safe_threads
+from zonelock.workers.process import NoWorkerError
 from zonelock_common.version import service_version
 
 _STATIC = Path(__file__).parent / "static"
@@ -29,6 +31,8 @@ _STATUSES: dict[type[Exception], int] = {
     errors.NotFoundError: 404,
     errors.UnavailableError: 409,
     OutdatedError: 412,
+    errors.OutOfMemoryError: 503,
+    NoWorkerError: 503,
     errors.LimitError: 413,
     GainRisesError: 428,
     errors.BusyError: 429,
@@ -71,6 +75,7 @@ def create_app(
 ) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        use_safe_threads()
         registry = app.state.registry = Registry(store, memory, workers)
         editor = app.state.editor = Editor(registry)
         app.state.uploads = Uploads(registry, editor)
@@ -90,6 +95,7 @@ def create_app(
     )
     app.state.needs_token = bool(access.token)
     app.add_middleware(Guard, access=access)
+    app.add_middleware(ShortageGuard)
     for module in (routes, downloads, revisions, measuring, curves, seats, stream):
         app.include_router(module.router)
     # Windows takes these from its registry, where scripts are often plain text.

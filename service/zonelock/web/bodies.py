@@ -19,6 +19,7 @@ from zonelock.rooms import limits
 from zonelock.rooms.options import read_options
 from zonelock.rooms.settings import Settings
 from zonelock.runtime.uploads import PartUpload, Upload
+from zonelock_common.memory import is_out_of_memory
 from zonelock_common.settings import yes_or_no
 
 T = TypeVar("T")
@@ -94,6 +95,8 @@ async def _read_form(
                 await form.close()
             yield upload
     except OSError as error:
+        if is_out_of_memory(error):
+            raise
         raise StorageError(f"cannot take the upload: {error}; check the disk's space") from error
 
 

@@ -8,6 +8,7 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
 from zonelock.runtime.session import PATIENCE_SECONDS, FarewellError, run_session
 from zonelock_common import protocol
+from zonelock_common.memory import CURE, is_out_of_memory
 
 log = logging.getLogger(__name__)
 router = APIRouter()
@@ -54,8 +55,9 @@ async def stream(websocket: WebSocket, name: str) -> None:
         farewell = next(e.error for e in raised.exceptions if isinstance(e, FarewellError))
     except* WebSocketDisconnect:
         pass
-    except* Exception:
+    except* Exception as raised:
         log.exception("the stream of room %r failed", name)
-        farewell = protocol.Error("internal", "the service failed on this stream; see its log")
+        cause = f"ran out of memory; {CURE}" if is_out_of_memory(raised) else "failed; see its log"
+        farewell = protocol.Error("internal", f"on this stream the service {cause}")
     if farewell:
         await socket.close(farewell)
