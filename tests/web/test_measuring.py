@@ -68,6 +68,29 @@ def test_a_part_is_a_revision_that_keeps_the_tuning_and_is_joined_once(api):
     assert counts == [6, 1]
 
 
+def test_a_part_can_depend_on_the_etag(api):
+    etag = api.upload(data=room_file(SMALL_HOME)).headers["etag"]
+    takes = {"file": part(dark=new_takes(SMALL_HOME, SEAT, 349))}
+    path = f"{ROOM}/responses"
+    assert api.post(path, files=takes, headers={"If-Match": '"other"'}).status_code == 412
+    # The second is the repeat of a client that never got the answer.
+    for _ in range(2):
+        joined = api.post(path, files=takes, headers={"If-Match": etag}).raise_for_status()
+        assert joined.headers["etag"] == f'"{api.state()["etag"]}"' != etag
+
+
+def test_a_part_that_makes_the_filters_much_louder_can_be_refused(api):
+    before = api.upload(data=room_file(SMALL_HOME), mu=1000, regularization=1e-9).json()
+    # With one quiet point in place of five, the filters hold back far less.
+    files = {"file": part(dark=new_takes(SMALL_HOME, SEAT, 343))}
+    refused = api.post(f"{ROOM}/responses?check_gain=true", files=files)
+    assert refused.status_code == 428
+    assert "the peak gain rises from" in refused.json()["detail"]
+    assert api.state()["etag"] == before["etag"]
+    joined = api.post(f"{ROOM}/responses", files=files).json()
+    assert joined["peak_gain_db"] > before["peak_gain_db"] + 6
+
+
 def test_a_calibration_corrects_the_zones_alone(api):
     api.upload(data=room_file(SMALL_HOME))
     takes = new_takes(SMALL_HOME, [*SEAT, beside(SMALL_HOME.observation[0])], 349)
