@@ -2,6 +2,7 @@
 
 `Designer` is the way in. `defaults` fills in and checks a room's settings, which makes a `plan`.
 `methods` has one module for each `optimize_for`, and `assessment` predicts what listeners hear.
+`sizes` fits the design for listeners into the limits.
 """
 
 from zonelock.design.designer import Designer, Learned, check_speed

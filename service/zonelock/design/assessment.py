@@ -9,12 +9,16 @@ import numpy as np
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.bands import band_decibels
 from zonelock.acoustics.design.listeners.room import SurveyedRoom
+from zonelock.acoustics.design.listeners.survey import Indices
+from zonelock.acoustics.design.parts import MANY_SPEAKERS
+from zonelock.acoustics.design.references import suitability
 from zonelock.acoustics.design.validation import CrossValidation, Trial
 from zonelock.design.defaults import make_plan
 from zonelock.design.methods import Task, method_named
 from zonelock.design.plan import Plan
 from zonelock.design.results import Assessment, Hearing
 from zonelock.errors import DesignError, InputError
+from zonelock.rooms.responses import zone_fields
 from zonelock.rooms.settings import Settings
 
 # dB that listeners must stand to gain before a room is told to use another method.
@@ -52,15 +56,18 @@ def _surveyed(task: Task[Any]) -> SurveyedRoom:
 
 
 def _trials(
-    task: Task[Any], surveyed: SurveyedRoom, validation: CrossValidation
+    task: Task[Any],
+    surveyed: SurveyedRoom,
+    validation: CrossValidation,
+    speakers: Indices | None = None,
 ) -> Iterator[Trial]:
-    """Each has a row for each of `_row_zones`."""
+    """Each has a row for each of `_row_zones`. The task may have only these of the `speakers`."""
     plan, method = task.plan, method_named(task.plan.optimize_for)
     for kept in validation.folds:
         drive = method.design_from(task, surveyed, kept) * np.array(plan.speaker_gains)[:, None]
         centres = [drive[places].sum(axis=0) for places in plan.stereo_places().values()]
         task.checkpoint()
-        yield validation.trial(kept, np.stack([*drive, *centres]), plan.references[0])
+        yield validation.trial(kept, np.stack([*drive, *centres]), plan.references[0], speakers)
 
 
 def _row_zones(plan: Plan) -> list[str]:
@@ -92,8 +99,9 @@ def _rivals_contrast(
     zone, trials, lead = task.plan.programmes[0][0], [], 0.0
     try:
         plan = replace(make_plan(task.room, untuned), programmes=task.plan.programmes[:1])
-        task = replace(task, plan=plan, memo=None)
-        for trial, own in zip(_trials(task, _surveyed(task), validation), own_trials, strict=True):
+        task, speakers = _thinned(replace(task, plan=plan, memo=None))
+        rivals = _trials(task, _surveyed(task), validation, speakers)
+        for trial, own in zip(rivals, own_trials, strict=True):
             trials.append(trial)
             lead += float(
                 np.mean(_contrasts(trial.left_out, zone) - _contrasts(own.left_out, zone))
@@ -103,6 +111,22 @@ def _rivals_contrast(
     except (DesignError, InputError):
         return None
     return _summary(validation, trials, plan).contrast_db
+
+
+def _thinned(task: Task[Any]) -> tuple[Task[Any], Indices | None]:
+    """For one programme. Of many loudspeakers it keeps the better half, which costs 1 dB."""
+    room, plan = task.room, task.plan
+    if room.speakers <= MANY_SPEAKERS:
+        return task, None
+    zones, gains = room.listening_zones, np.array(plan.speaker_gains)
+    scores = np.where(
+        gains == 0, -np.inf, suitability(zones, plan.programmes[0][0], room.sample_rate)
+    )
+    speakers = np.union1d(np.argsort(-scores)[: room.speakers // 2], plan.references)
+    room = replace(room, **zone_fields({name: each[:, speakers] for name, each in zones.items()}))
+    plan = replace(plan, speaker_gains=tuple(gains[speakers].tolist()))
+    plan = plan.with_references((speakers.tolist().index(plan.references[0]),))
+    return replace(task, room=room, plan=plan), speakers
 
 
 def _contrasts(power: Mapping[str, FloatArray], zone: str, row: int = 0) -> FloatArray:

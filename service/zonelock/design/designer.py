@@ -194,23 +194,22 @@ class Designer:
         check_speed(speed)
         room, zones = self._room, {}
         ratio = speed / room.sound_speed
+        if ratio == 1:
+            return room.listening_zones
         # Slower sound arrives later, and none of it should fall off the end.
         taps = max(room.taps, math.ceil(room.taps / ratio))
         is_forgiving = self.method.tolerates_single_precision(self.parameters)
-        precision = np.float32 if is_forgiving and ratio != 1 else float
+        precision = np.float32 if is_forgiving else float
         for name, responses in room.listening_zones.items():
             checkpoint()
             zones[name] = stretch(responses.astype(precision, copy=False), ratio, taps=taps)
         return zones
 
-    def _bright_and_dark(self, zones: Zones, programme: int) -> tuple[FloatArray, FloatArray]:
-        own = self.programmes[programme][0]
-        others = [responses for name, responses in zones.items() if name != own]
-        return zones[own], others[0] if len(others) == 1 else np.concatenate(others)
-
     def _predict(self, zones: Zones, programme: int, filters: FloatArray) -> Performance:
+        own = self.programmes[programme][0]
         return predict(
-            *self._bright_and_dark(zones, programme),
+            zones[own],
+            [paths for name, responses in zones.items() if name != own for paths in responses],
             filters * np.array(self.parameters.speaker_gains)[:, None],
             reference_speaker=self._learn().references[programme],
             modelling_delay=self.parameters.modelling_delay,

@@ -1,9 +1,17 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.signals import random_responses
-from zonelock.acoustics.design.toeplitz import Inverse, Product, column, correlate, factorize
+from zonelock.acoustics.design.toeplitz import (
+    Inverse,
+    Product,
+    column,
+    correlate,
+    factorize,
+    solve_roughly,
+)
 from zonelock.lab import direct
 
 sizes = given(st.integers(1, 4), st.integers(1, 30), st.integers(1, 20), st.integers(0, 999))
@@ -35,10 +43,22 @@ def test_counts_the_positive_eigenvalues_of_an_indefinite_matrix(speakers, taps,
     assert factors.positive_eigenvalues() == np.count_nonzero(np.linalg.eigvalsh(dense) > 0)
 
 
-def test_long_responses_correlate_across_segments():
-    responses = random_responses(0, 2, 2, 20_000)
+@pytest.mark.parametrize(("speakers", "taps", "lags"), [(2, 20_000, 40), (70, 3000, 4)])
+def test_long_responses_correlate_across_segments(speakers, taps, lags):
+    responses = random_responses(0, 2, speakers, taps)
     expected = [
-        np.einsum("man,mbn->ab", responses[..., : 20_000 - lag], responses[..., lag:])
-        for lag in range(40)
+        sum(paths[:, : taps - lag] @ paths[:, lag:].T for paths in responses) for lag in range(lags)
     ]
-    np.testing.assert_allclose(correlate(responses, 40), expected, atol=1e-8)
+    np.testing.assert_allclose(correlate(responses, lags), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_rough_solution_is_near_the_dense_one(seed):
+    responses, right = random_responses(seed, 4, 12, 60), random_responses(9, 1, 12, 30)[0].T
+    blocks, dense = correlate(responses, 30), direct.covariance(responses, 30)
+    loading = 1e-3 * dense[0, 0]
+    blocks[0] += loading * np.eye(12)
+    dense += loading * np.eye(len(dense))
+    exact = np.linalg.solve(dense, flat(right))
+    error = flat(solve_roughly(blocks, right)) - exact
+    assert error @ dense @ error < 0.05**2 * (exact @ dense @ exact)

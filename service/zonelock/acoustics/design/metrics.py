@@ -1,12 +1,14 @@
 """Acoustic contrast (AC), normalized signal distortion power (nSDP) and filter gain, in dB."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 
 from zonelock.acoustics.arrays import FloatArray
+from zonelock.acoustics.design.parts import row_parts
 
 # A filter that boosts any frequency by more can damage loudspeakers.
 GAIN_CEILING_DB = 12.0
@@ -36,7 +38,8 @@ def distortion_db(bright: FloatArray, desired: FloatArray) -> float:
 def peak_gain_db(filters: FloatArray) -> float:
     """The largest gain of any of the (L, J) filters at any frequency."""
     size = scipy.fft.next_fast_len(8 * filters.shape[1], real=True)
-    return decibels(float(np.abs(scipy.fft.rfft(filters, size)).max() ** 2), 1)
+    peaks = [np.abs(scipy.fft.rfft(filters[rows], size)).max() for rows in row_parts(len(filters))]
+    return decibels(float(np.max(peaks) ** 2), 1)
 
 
 def pressure(responses: FloatArray, signals: FloatArray) -> FloatArray:
@@ -66,7 +69,7 @@ class Performance:
 
 def predict(
     bright: FloatArray,
-    dark: FloatArray,
+    dark: FloatArray | Sequence[FloatArray],
     filters: FloatArray,
     *,
     reference_speaker: int,

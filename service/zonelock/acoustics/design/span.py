@@ -11,7 +11,14 @@ import numpy as np
 
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.lanczos import Ritz, lanczos
-from zonelock.acoustics.design.toeplitz import Checkpoint, Inverse, Product, Solver, factorize
+from zonelock.acoustics.design.toeplitz import (
+    Checkpoint,
+    Inverse,
+    Product,
+    Solver,
+    factorize,
+    solve_roughly,
+)
 
 LANCZOS_STEPS = 600
 # Up to this rank the eigenvectors converge one by one, so the rank is met exactly.
@@ -42,8 +49,13 @@ class Pencil:
         """Take another r_B. What was worked out for the matrices is kept."""
         self._cross = cross
 
-    def full_sum(self, mu: float, *, is_well_conditioned: bool = False) -> FloatArray:
-        """Return (R_B + μR_D′)⁻¹r_B."""
+    def full_sum(
+        self, mu: float, *, is_well_conditioned: bool = False, is_rough: bool = False
+    ) -> FloatArray:
+        """Return (R_B + μR_D′)⁻¹r_B. With `is_rough`, it may be 1% off."""
+        if is_well_conditioned and is_rough and not self._solvers:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                return solve_roughly(self._bright + mu * self._dark, self._cross, self._checkpoint)
         if is_well_conditioned:
             # Single precision takes half the time, and refinement wins the digits back.
             with contextlib.suppress(np.linalg.LinAlgError):

@@ -6,18 +6,26 @@ transpose above. A vector is (J, L), so here time is the first axis.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import scipy.fft
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
+from zonelock.acoustics.design.parts import MANY_SPEAKERS, bin_parts, row_parts
 
 # Called often during long work. It may raise to abandon the work.
 Checkpoint = Callable[[], None]
 
 _MOST_REFINEMENTS = 12
+# Of the error's norm in the system, over the solution's. It moves a contrast by about 0.1 dB.
+_ROUGH_TOLERANCE = 0.01
+# The default settings take about 150. Many more would cost as much as the exact recursion.
+_MOST_ROUGH_STEPS = 600
 _SEGMENT = 8192
 _CHUNK_SAMPLES = 2**19
+# A chunk has a segment for each this many loudspeakers, or adding it up costs more than making it.
+_SPEAKERS_PER_SEGMENT = 8
 
 
 def never_stop() -> None:
@@ -29,31 +37,37 @@ def correlate(
 ) -> FloatArray:
     """Return the blocks of HᵀH: blocks[τ, a, b] = Σ_m Σ_n h_ma[n]·h_mb[n + τ].
 
-    Long responses go in segments and many microphones in chunks, so memory stays bounded.
+    Long responses go in segments and many segments in chunks, so memory stays bounded.
 
     Args:
         responses: (M, L, K).
     """
     microphones, speakers, taps = responses.shape
-    segment = min(taps, segment)
+    affordable = max(2 * lags, _SEGMENT * MANY_SPEAKERS**2 // speakers**2)
+    segment = min(taps, segment, affordable)
     size = scipy.fft.next_fast_len(segment + lags - 1, real=True)
-    chunk = max(1, _CHUNK_SAMPLES // (speakers * size))
+    starts = list(product(range(microphones), range(0, taps, segment)))
+    chunk = max(1, _CHUNK_SAMPLES // (speakers * size), speakers // _SPEAKERS_PER_SEGMENT)
     cross = np.zeros((size // 2 + 1, speakers, speakers), complex)
 
-    def spectra(part: FloatArray) -> ComplexArray:
-        return np.ascontiguousarray(
-            scipy.fft.rfft(part.astype(float, copy=False), size).transpose(2, 0, 1)
-        )
+    def spectra(group: list[tuple[int, int]], length: int) -> ComplexArray:
+        padded = np.zeros((len(group), speakers, size))
+        for row, (microphone, begin) in zip(padded, group, strict=True):
+            part = responses[microphone, :, begin : begin + length]
+            row[:, : part.shape[1]] = part
+        return np.ascontiguousarray(scipy.fft.rfft(padded).transpose(2, 0, 1))
 
-    for first in range(0, microphones, chunk):
-        group = responses[first : first + chunk]
-        for begin in range(0, taps, segment):
-            checkpoint()
-            early = spectra(group[..., begin : begin + segment])
-            is_last = begin + segment >= taps
-            late = early if is_last else spectra(group[..., begin : begin + segment + lags - 1])
-            cross += early.conj().transpose(0, 2, 1) @ late
-    return np.ascontiguousarray(scipy.fft.irfft(cross, size, axis=0)[:lags])
+    for first in range(0, len(starts), chunk):
+        checkpoint()
+        group = starts[first : first + chunk]
+        early = spectra(group, segment)
+        late = early if segment == taps else spectra(group, segment + lags - 1)
+        for bins in bin_parts(len(cross), speakers):
+            cross[bins] += early[bins].conj().transpose(0, 2, 1) @ late[bins]
+    blocks = np.empty((lags, speakers, speakers))
+    for rows in row_parts(speakers):
+        blocks[:, rows] = scipy.fft.irfft(cross[:, rows], size, axis=0)[:lags]
+    return blocks
 
 
 def column(blocks: FloatArray, tap: int, channel: int) -> FloatArray:
@@ -63,8 +77,8 @@ def column(blocks: FloatArray, tap: int, channel: int) -> FloatArray:
 
 
 def _apply(spectra: ComplexArray, vector: FloatArray, size: int) -> FloatArray:
-    product = spectra @ scipy.fft.rfft(vector, size, axis=0)[..., None]
-    return scipy.fft.irfft(product[..., 0], size, axis=0)[: len(vector)]
+    applied = spectra @ scipy.fft.rfft(vector, size, axis=0)[..., None]
+    return scipy.fft.irfft(applied[..., 0], size, axis=0)[: len(vector)]
 
 
 class Product:
@@ -164,6 +178,35 @@ class Inverse:
         transposed = self._spectra.transpose(0, 2, 1)
         correlated = _apply(transposed, vector[::-1], self._size)[::-1]
         return _apply(self._spectra, correlated @ self._weights, self._size)
+
+
+def solve_roughly(
+    blocks: FloatArray, right: FloatArray, checkpoint: Checkpoint = never_stop
+) -> FloatArray:
+    """Solve a positive definite system to about 1%, in a time that grows as L²·J, not L³·J².
+
+    These are conjugate gradients, preconditioned by the nearest block circulant (T. Chan, 1988).
+
+    Raises:
+        numpy.linalg.LinAlgError: the matrix is too ill-conditioned to get there.
+    """
+    taps, multiply = len(blocks), Product(blocks)
+    tapered = blocks * (1 - np.arange(taps) / taps)[:, None, None]
+    tapered[0] /= 2
+    half = scipy.fft.rfft(tapered, axis=0)
+    inverses = np.linalg.inv(half + half.conj().transpose(0, 2, 1))
+    solution, direction, residual, error = np.zeros_like(right), np.zeros_like(right), right, 1.0
+    for _ in range(_MOST_ROUGH_STEPS):
+        checkpoint()
+        corrected = _apply(inverses, residual, taps)
+        previous, error = error, float(np.vdot(residual, corrected))
+        if error <= _ROUGH_TOLERANCE**2 * np.vdot(solution, right):
+            return solution
+        direction = corrected + error / previous * direction
+        image = multiply(direction)
+        step = error / np.vdot(direction, image)
+        solution, residual = solution + step * direction, residual - step * image
+    raise np.linalg.LinAlgError("the residual stays large")
 
 
 class Solver:

@@ -9,11 +9,11 @@ import scipy.fft
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.clarity import Clarity, compare
 from zonelock.acoustics.design.heard import at_ears
-from zonelock.acoustics.design.listeners.problem import MANY_SPEAKERS
 from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.room import SurveyedRoom
 from zonelock.acoustics.design.listeners.statistics import Mask
 from zonelock.acoustics.design.listeners.survey import Indices
+from zonelock.acoustics.design.parts import MANY_SPEAKERS
 
 _MOST_FOLDS = 5
 # Of those, as many as are tried with many loudspeakers. One alone would favour a side of the seat.
@@ -73,9 +73,21 @@ class CrossValidation:
             # The first point is often the seat's centre, which is the easiest to predict.
             self.folds = self.folds[1 : 1 + _THRIFTY_FOLDS]
 
-    def trial(self, kept: Mapping[str, Mask], drive: FloatArray, reference: int) -> Trial:
-        """Hear (P, L, J) filters, times the loudspeakers' gains, that were made from `kept`."""
-        own = self._zones[self._zone]
+    def trial(
+        self,
+        kept: Mapping[str, Mask],
+        drive: FloatArray,
+        reference: int,
+        speakers: Indices | None = None,
+    ) -> Trial:
+        """Hear (P, L, J) filters, times the loudspeakers' gains, that were made from `kept`.
+
+        Args:
+            speakers: those that `drive` and `reference` count, if they are not all.
+        """
+        used = slice(None) if speakers is None else speakers
+        zones = {name: responses[:, used] for name, responses in self._zones.items()}
+        own = zones[self._zone]
         size = self.bands.transform_size(own.shape[2] + drive.shape[2] - 1, self._rate)
         spectra = scipy.fft.rfft(drive, size)
 
@@ -90,7 +102,7 @@ class CrossValidation:
             return delay, compare(ears, plain, onsets, delay, self.bands, size, self._rate)
 
         unseen, seen, some = {}, {}, {}
-        for name, responses in self._zones.items():
+        for name, responses in zones.items():
             some[name] = np.flatnonzero(kept[name])[:: -(-kept[name].sum() // _MOST_KEPT)]
             unseen[name] = at_ears(responses[~kept[name]], spectra, size)
             seen[name] = at_ears(responses[some[name]], spectra, size)

@@ -86,6 +86,7 @@ def vast_together(
     *,
     gains: FloatArray | None = None,
     cut_hint: float | None = None,
+    is_rough: bool = False,
     checkpoint: Checkpoint = never_stop,
 ) -> list[Solution]:
     """`vast` for each of several reference loudspeakers, which share the work on the matrices.
@@ -93,6 +94,7 @@ def vast_together(
     Args:
         gains: (L,), what each loudspeaker gives relative to `covariances`; 0 leaves one out.
             The desired sound stays that of the reference loudspeaker as it was measured.
+        is_rough: the filters only serve a prediction, so they may be 1% off if that saves time.
     """
     asked = parameters.regularization
     attempts = [asked, *(level for level in _FALLBACK_REGULARIZATIONS if level > asked)]
@@ -101,7 +103,14 @@ def vast_together(
         try:
             with np.errstate(over="ignore", invalid="ignore"):  # the result is checked instead
                 return _solve(
-                    covariances, parameters, regularization, references, gains, cut_hint, checkpoint
+                    covariances,
+                    parameters,
+                    regularization,
+                    references,
+                    gains,
+                    cut_hint,
+                    is_rough,
+                    checkpoint,
                 )
         except np.linalg.LinAlgError as error:
             failure = str(error)
@@ -118,6 +127,7 @@ def _solve(
     references: Sequence[int],
     gains: FloatArray,
     cut: float | None,
+    is_rough: bool,
     checkpoint: Checkpoint,
 ) -> list[Solution]:
     taps, speakers, _ = covariances.bright.shape
@@ -140,7 +150,9 @@ def _solve(
         if parameters.rank is not None and parameters.rank < cross.size:
             filters, cut = pencil.partial_sum(parameters.rank, mu, cut)
         elif mu > 0 or gains[reference] == 0:
-            filters = pencil.full_sum(mu, is_well_conditioned=parameters.is_well_conditioned)
+            filters = pencil.full_sum(
+                mu, is_well_conditioned=parameters.is_well_conditioned, is_rough=is_rough
+            )
         else:
             # With the dark zone ignored the reference alone is exact, singular room or not.
             filters = np.zeros_like(cross)

@@ -12,7 +12,7 @@ from zonelock.acoustics.design.listeners.room import SurveyedRoom
 from zonelock.acoustics.design.listeners.statistics import Mask
 from zonelock.acoustics.design.toeplitz import Checkpoint
 from zonelock.design.plan import Plan
-from zonelock.rooms import limits
+from zonelock.design.sizes import fitted_grid
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
 
@@ -101,11 +101,6 @@ def survey_grid(plan: Plan, room: RoomResponses) -> Grid:
     """A grid on which any method's filters can be heard, and that is split if it can be."""
     length = max(plan.filter_length, round(2 * DELAY_SECONDS * room.sample_rate), 2)
     return fitted_grid(room, length, length // 2)
-
-
-def fitted_grid(room: RoomResponses, length: int, delay: int) -> Grid:
-    grid = Grid(room.sample_rate, length, delay, room.taps)
-    return grid.within(limits.DESIGN_BYTES, room.speakers, len(room.listening_zones))
 
 
 def method_named(name: str) -> Method[Any]:

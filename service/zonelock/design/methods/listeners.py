@@ -1,7 +1,7 @@
 """The design for listeners, for each programme, and how it follows the speed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
@@ -11,13 +11,7 @@ from zonelock.acoustics.design.bands import Bands, nominal
 from zonelock.acoustics.design.listeners.arrivals import trimmed
 from zonelock.acoustics.design.listeners.bounds import Judge
 from zonelock.acoustics.design.listeners.curves import Miss
-from zonelock.acoustics.design.listeners.grid import (
-    DELAY_SECONDS,
-    FILTER_SECONDS,
-    SCALES,
-    SLOWEST_RATIO,
-    Grid,
-)
+from zonelock.acoustics.design.listeners.grid import SLOWEST_RATIO, Grid
 from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.room import Expectation, SurveyedRoom
 from zonelock.acoustics.design.listeners.statistics import Mask
@@ -25,14 +19,19 @@ from zonelock.acoustics.design.listeners.targets import Target
 from zonelock.acoustics.design.listeners.zone import ZoneFilters
 from zonelock.acoustics.design.references import middle_unless_dead
 from zonelock.acoustics.stretch import stretch
-from zonelock.design.methods import Method, Outcome, Task, fitted_grid
-from zonelock.design.plan import MESSAGE_OVERHEAD_BYTES, Plan
+from zonelock.design.methods import Method, Outcome, Task
+from zonelock.design.plan import Plan
+from zonelock.design.sizes import (
+    fitted_grid,
+    require_fit,
+    shortening_warnings,
+    usual_delay,
+    usual_length,
+)
 from zonelock.errors import InputError
-from zonelock.rooms import limits
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
 from zonelock_common.curves import Curve
-from zonelock_common.protocol import MAX_MESSAGE_BYTES
 
 # The dark zone's weight where contrast can be had. Less costs contrast, and more adds none.
 _MU = 3000.0
@@ -74,7 +73,8 @@ class Listeners(Method[ListenersResult]):
 
         def afresh(responses: Mapping[str, FloatArray]) -> ListenersResult:
             expectation = SurveyedRoom(responses, grid, task.checkpoint).expectation()
-            return _design(expectation, plan, room.sound_speed)
+            found = _design(expectation, plan, room.sound_speed)
+            return replace(found, warnings=(*found.warnings, *shortening_warnings(plan, room)))
 
         result = first = task.memo or afresh(room.listening_zones)
         if _can_follow(grid, ratio):
@@ -90,24 +90,12 @@ class Listeners(Method[ListenersResult]):
         return _design(surveyed.expectation(kept), task.plan, task.room.sound_speed).filters
 
     def check_cost(self, plan: Plan, room: RoomResponses) -> None:
-        grid, cure = self.grid(plan, room), "lower filter_length, or use fewer loudspeakers"
-        if not grid.is_split:
-            cure = f"leave modelling_delay and filter_length to be chosen, or {cure}"
-        needed = grid.memory(room.speakers, len(room.listening_zones))
-        limits.require_memory("a design", needed, limits.DESIGN_BYTES, cure)
+        require_fit(plan, room)
 
     def with_defaults(self, settings: Settings, room: RoomResponses, programmes: int) -> Settings:
-        named, rate = settings.model_fields_set, room.sample_rate
-        delay = settings.modelling_delay
-        usual_delay = max(1, round(DELAY_SECONDS * rate))
-        if "filter_length" in named:
-            length = settings.filter_length
-        else:
-            fitting = (MAX_MESSAGE_BYTES - MESSAGE_OVERHEAD_BYTES) // (
-                4 * programmes * room.speakers
-            )
-            length = _usual_length(room, usual_delay) + max(0, (delay or 0) - usual_delay)
-            length = min(length, limits.FILTER_TAPS, fitting)
+        named, delay = settings.model_fields_set, settings.modelling_delay
+        is_named = "filter_length" in named
+        length = settings.filter_length if is_named else usual_length(room, programmes, delay)
         if delay is not None and delay >= length:
             raise InputError(
                 f"settings: modelling_delay is {delay}, expected less than {length}, the longest "
@@ -122,7 +110,7 @@ class Listeners(Method[ListenersResult]):
         return settings.model_copy(
             update={
                 "filter_length": length,
-                "modelling_delay": min(usual_delay, length // 2) if delay is None else delay,
+                "modelling_delay": min(usual_delay(room), length // 2) if delay is None else delay,
                 "rank": None,
                 "mu": settings.mu if "mu" in named else _MU,
                 "regularization": (
@@ -148,16 +136,6 @@ class Listeners(Method[ListenersResult]):
 
 
 METHOD = Listeners()
-
-
-def _usual_length(room: RoomResponses, delay: int) -> int:
-    """Where memory is short, filters shrink along with the part of the responses that counts."""
-    for scale in SCALES:
-        length = round(scale * FILTER_SECONDS * room.sample_rate)
-        grid = Grid(room.sample_rate, length, delay, room.taps, scale)
-        if grid.memory(room.speakers, len(room.listening_zones)) <= limits.DESIGN_BYTES:
-            break
-    return length
 
 
 def _design(expectation: Expectation, plan: Plan, speed: float) -> ListenersResult:

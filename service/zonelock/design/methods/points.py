@@ -9,6 +9,7 @@ from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.listeners.room import SurveyedRoom
 from zonelock.acoustics.design.listeners.statistics import Mask
 from zonelock.acoustics.design.metrics import GAIN_CEILING_DB, peak_gain_db
+from zonelock.acoustics.design.parts import MANY_SPEAKERS
 from zonelock.acoustics.design.span import LANCZOS_STEPS
 from zonelock.acoustics.design.toeplitz import Checkpoint, correlate
 from zonelock.acoustics.design.vast import Covariances, Solution, vast_together
@@ -35,6 +36,11 @@ class Points(Method[Cuts]):
     def design(
         self, task: Task[Cuts], zones: Mapping[str, FloatArray], ratio: float
     ) -> Outcome[Cuts]:
+        return self._solved(task, zones, is_rough=False)
+
+    def _solved(
+        self, task: Task[Cuts], zones: Mapping[str, FloatArray], *, is_rough: bool
+    ) -> Outcome[Cuts]:
         plan, checkpoint = task.plan, task.checkpoint
         blocks = {name: correlate(z, plan.filter_length, checkpoint) for name, z in zones.items()}
         solutions: dict[int, Solution] = {}
@@ -45,7 +51,7 @@ class Points(Method[Cuts]):
             covariances = Covariances(blocks[zone], sum(rest, first))
             targets = [plan.references[index] for index in places]
             hint = task.memo[places[0]] if task.memo else None
-            found, warning = _within_ceiling(covariances, plan, targets, hint, checkpoint)
+            found, warning = _within_ceiling(covariances, plan, targets, hint, checkpoint, is_rough)
             solutions |= zip(places, found, strict=True)
             warnings += [warning] if warning else []
         ordered = [solutions[index] for index in range(len(plan.programmes))]
@@ -59,7 +65,7 @@ class Points(Method[Cuts]):
         self, task: Task[Cuts], surveyed: SurveyedRoom, kept: Mapping[str, Mask]
     ) -> FloatArray:
         zones = {name: z[kept[name]] for name, z in task.room.listening_zones.items()}
-        return self.design(task, zones, 1).filters
+        return self._solved(task, zones, is_rough=task.room.speakers > MANY_SPEAKERS).filters
 
     def check_cost(self, plan: Plan, room: RoomResponses) -> None:
         speakers, taps = room.speakers, plan.filter_length
@@ -91,13 +97,20 @@ def _within_ceiling(
     targets: list[int],
     hint: float | None,
     checkpoint: Checkpoint,
+    is_rough: bool,
 ) -> tuple[list[Solution], str | None]:
     """Making up for weak loudspeakers may not boost past the ceiling, or past the sound design."""
 
     def solve(regularization: float, gains: FloatArray | None) -> list[Solution]:
         parameters = replace(plan.vast_parameters(targets[0]), regularization=regularization)
         return vast_together(
-            covariances, parameters, targets, gains=gains, cut_hint=hint, checkpoint=checkpoint
+            covariances,
+            parameters,
+            targets,
+            gains=gains,
+            cut_hint=hint,
+            is_rough=is_rough,
+            checkpoint=checkpoint,
         )
 
     def boost(solutions: list[Solution]) -> float:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -50,9 +51,20 @@ def designs(quick: bool) -> Iterable[str]:
     header = ("design", "first design", "memory", "update", "memory", "compared with", "ratio")
     yield from table(header, _cost_rows(quick))
     yield ""
-    counts = (4,) if quick else (16, 64)
-    rows = (_prediction_row(_TINY if quick else LOUNGE, count) for count in counts)
-    yield from table(("loudspeakers", "first design", "prediction", "ratio"), rows)
+    many = [(16, "listeners"), (64, "listeners"), (128, "listeners"), (64, "points")]
+    cases = [(4, "listeners"), (4, "points")] if quick else many
+    rows = (_prediction_row(_TINY if quick else LOUNGE, *case) for case in cases)
+    columns = ("loudspeakers", "design", "first design", "update", "prediction", "ratio")
+    yield from table(columns, rows)
+
+
+def with_a_wall_of(count: int, scene: OrdinaryScene) -> OrdinaryScene:
+    """The lounge or the home with so many loudspeakers like its own, in rows of 32."""
+    speakers = (
+        replace(speaker, at=(1.76 + 0.08 * (n % 32), 0.35, 0.9 + 0.4 * (n // 32)))
+        for n, speaker in zip(range(count), cycle(scene.loudspeakers))
+    )
+    return replace(scene, speakers=tuple(speakers))
 
 
 def heard_at(ears: RoomResponses, design: Design) -> Heard:
@@ -120,17 +132,18 @@ def _costs(scene: OrdinaryScene, repeats: int, **named: object) -> tuple[Cost, C
     return on_one_core(first, min(repeats, 3)), on_one_core(update, repeats)
 
 
-def _prediction_row(lounge: OrdinaryScene, count: int) -> list[str]:
-    places = tuple((1.76 + 0.08 * (n % 32), 0.35, 0.9 + 0.4 * (n // 32)) for n in range(count))
-    room = replace(lounge, speakers=places).measured()
-    designer = Designer(room, Settings(optimize_for="listeners"))
+def _prediction_row(lounge: OrdinaryScene, count: int, design: str) -> list[str]:
+    room = with_a_wall_of(count, lounge).measured()
+    designer = Designer(room, Settings.parse({"optimize_for": design}))
     with threadpool_limits(1):
-        began = time.process_time()
-        designer.design(MEASURED_SPEED)
-        designed = time.process_time()
+        times = [time.process_time()]
+        for speed in (MEASURED_SPEED, _WARM_SPEED):
+            designer.design(speed)
+            times.append(time.process_time())
         designer.assess()
-    design, prediction = designed - began, time.process_time() - designed
-    return [str(count), duration(design), duration(prediction), f"× {prediction / design:.2f}"]
+    first, update, prediction = np.diff([*times, time.process_time()])
+    durations = map(duration, (first, update, prediction))
+    return [str(count), f"`{design}`", *durations, f"× {prediction / first:.2f}"]
 
 
 def _cost_rows(quick: bool) -> Iterator[list[str]]:

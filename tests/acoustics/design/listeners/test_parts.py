@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist
 
 from tests.ears import SNUG
 from tests.signals import error_db, random_responses
-from zonelock.acoustics.design.listeners.gradients import System
+from zonelock.acoustics.design.listeners.gradients import System, invert, times
 from zonelock.acoustics.design.listeners.grid import Grid
 from zonelock.acoustics.design.listeners.room import SurveyedRoom
 from zonelock.acoustics.design.toeplitz import never_stop
@@ -33,6 +33,16 @@ def test_conjugate_gradients_equal_the_dense_solution(support):
     wanted = scipy.fft.rfft(right, size).T
     found = System(matrices, never_stop).solve(wanted, support, 0 * wanted, 1e-9)
     assert error_db(scipy.fft.irfft(found.T), expected) < -120
+
+
+def test_many_loudspeakers_matrices_are_inverted_even_if_one_is_indefinite():
+    rows = scipy.fft.rfft(random_responses(0, 60, 48, 140)).transpose(2, 0, 1)
+    matrices = (rows.conj().transpose(0, 2, 1) @ rows).astype(np.complex64)
+    matrices[3] *= -1
+    right = rows[:, 0].astype(np.complex64)
+    expected = np.linalg.solve(matrices, right[..., None])[..., 0]
+    found = times(invert(matrices.copy()), right)
+    assert np.linalg.norm(found - expected) < 1e-4 * np.linalg.norm(expected)
 
 
 @pytest.mark.parametrize("latencies", [(0, 0, 0, 0, 0), (0, 40, 150, 9, 77)])

@@ -2,8 +2,10 @@
 
 import numpy as np
 import scipy.fft
+from scipy.linalg import lapack
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
+from zonelock.acoustics.design.parts import MANY_SPEAKERS, bin_parts
 from zonelock.acoustics.design.toeplitz import Checkpoint, never_stop
 
 # Of the error's norm in the system, over the solution's. Each pass starts from the last, so a tenth
@@ -12,11 +14,14 @@ _TOLERANCE = 0.035
 # Every step lowers the cost, and the next pass goes on from there. Three times as many add 0.05 dB
 # with 16 loudspeakers and 0.6 dB with 64, at twice the time; a third as many lose 2 dB.
 _MOST_STEPS = 60
-_BINS_AT_ONCE = 64
 
 
 def times(matrices: ComplexArray, spectra: ComplexArray) -> ComplexArray:
     """(bins, L, L) times (bins, L)."""
+    if spectra.shape[1] > MANY_SPEAKERS:
+        # Such a stack outgrows the cache, and row by row it is read twice as fast.
+        product: ComplexArray = np.vecdot(np.conj(spectra, order="C")[:, None], matrices)
+        return product
     return (matrices @ spectra[..., None])[..., 0]
 
 
@@ -26,14 +31,29 @@ def powers(matrices: ComplexArray, spectra: ComplexArray) -> FloatArray:
     return np.maximum(found, 0)
 
 
-def inverted(matrices: ComplexArray, checkpoint: Checkpoint = never_stop) -> ComplexArray:
-    """A few bins at a time, since NumPy makes two copies of them in double precision."""
-    inverses = np.empty_like(matrices)
-    for first in range(0, len(matrices), _BINS_AT_ONCE):
+def invert(matrices: ComplexArray, checkpoint: Checkpoint = never_stop) -> ComplexArray:
+    """Hermitian matrices in place, a few at a time, since that is done in double precision."""
+    speakers = matrices.shape[1]
+    for bins in bin_parts(len(matrices), speakers):
         checkpoint()
-        part = slice(first, first + _BINS_AT_ONCE)
-        inverses[part] = np.linalg.inv(matrices[part])
-    return inverses
+        if speakers > MANY_SPEAKERS:
+            _invert_by_cholesky(matrices[bins])
+        else:
+            matrices[bins] = np.linalg.inv(matrices[bins])
+    return matrices
+
+
+def _invert_by_cholesky(matrices: ComplexArray) -> None:
+    """It takes half the time for large matrices, unless rounding has left one indefinite."""
+    is_upper = ~np.tri(matrices.shape[1], dtype=bool)
+    for matrix in matrices:
+        # LAPACK reads by columns, so it gets the transpose, and fills in one triangle.
+        factor, failure = lapack.zpotrf(matrix.T, clean=False)
+        if failure:
+            matrix[:] = np.linalg.inv(matrix)
+        else:
+            matrix[:] = lapack.zpotri(factor, overwrite_c=True)[0].T
+            np.copyto(matrix, matrix.conj().T, where=is_upper)
 
 
 class System:
@@ -45,7 +65,7 @@ class System:
     def __init__(self, matrices: ComplexArray, checkpoint: Checkpoint) -> None:
         self._matrices, self._checkpoint = matrices, checkpoint
         self._size = 2 * (len(matrices) - 1)
-        self.inverses = inverted(matrices, checkpoint)
+        self.inverses = invert(matrices.copy(), checkpoint)
 
     def solve(
         self,

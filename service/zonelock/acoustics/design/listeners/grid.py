@@ -5,6 +5,7 @@ if sampled at 6 kHz, and the high band on a coarse one. The cost hardly grows wi
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,13 +33,10 @@ SLOWEST_RATIO = 0.94
 _RESPONSE_SECONDS = 0.75
 # Unsplit, the fine grid spans every frequency, so this many taps of each response must do.
 _UNSPLIT_TAPS = 16_384
-# Shares of the usual lengths, tried in turn until a design fits in memory. Each costs some contrast
-# in the bass, of which a room with that many loudspeakers has most to spare.
-SCALES = (1.0, 0.7, 0.5, 0.35, 0.25)
-# Under this share, the coarse grid would not hold the high band's filters.
-_LEAST_HIGH_SCALE = 0.5
-# Stacks of L × L matrices that a design holds at once, besides the zones' own.
-_WORKING_STACKS = 5
+# Shares of the usual lengths, tried in turn until a design fits in memory. Each costs contrast.
+_SCALES = (1.0, 0.7, 0.5, 0.35, 0.25)
+# Copies of one zone's responses that its design makes, besides those of the survey.
+_WORKING_COPIES = 4
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,9 @@ class Grid:
 
     Attributes:
         response_taps: the responses' own length.
-        scale: one of `SCALES`.
+        scale: the share of the usual length of response that counts.
+        is_lean: saves memory at no cost in contrast. The coarse grid is half as fine, and a zone's
+            statistics are worked out each time that they are needed.
     """
 
     sample_rate: int
@@ -55,18 +55,21 @@ class Grid:
     delay: int
     response_taps: int
     scale: float = 1.0
+    is_lean: bool = False
 
-    def memory(self, speakers: int, zones: int) -> int:
-        """The bytes that a design takes."""
+    def memory(self, speakers: int, points: Sequence[int]) -> int:
+        """The bytes that a design takes, with so many points in each zone."""
         low, high = self.low_size // 2, self.high_size // 2 if self.is_split else 0
-        # With over two zones, the mean of the dark ones is held too.
-        held = (zones + (zones > 2)) * (low + high)
-        return 8 * speakers**2 * (held + _WORKING_STACKS * max(low, high))
+        # The bright zone and the mean of the dark ones, and each zone's own unless it is lean.
+        zones = 2 if self.is_lean else len(points) + 1 + (len(points) > 2)
+        # Then the direct sound, and one band's system with its inverse or its raw statistics.
+        matrices = zones * (low + high) + high + 2 * max(low, high)
+        surveyed = sum(points) * (1 if self.is_lean else 2) + _WORKING_COPIES * max(points)
+        return 8 * speakers**2 * matrices + surveyed * speakers * (4 * self.taps + 8 * low)
 
-    def within(self, memory: int, speakers: int, zones: int) -> "Grid":
-        """At the largest scale that fits in that many bytes, or else at the smallest."""
-        grids = [replace(self, scale=scale) for scale in SCALES]
-        return next((grid for grid in grids if grid.memory(speakers, zones) <= memory), grids[-1])
+    def economies(self) -> list["Grid"]:
+        """Itself, and then grids that take less and less memory."""
+        return [self, *(replace(self, scale=scale, is_lean=True) for scale in _SCALES)]
 
     @cached_property
     def is_split(self) -> bool:
@@ -101,7 +104,7 @@ class Grid:
 
     @cached_property
     def high_size(self) -> int:
-        seconds = max(self.scale, _LEAST_HIGH_SCALE) * _HIGH_GRID_SECONDS
+        seconds = _HIGH_GRID_SECONDS / (2 if self.is_lean else 1)
         return 2 * scipy.fft.next_fast_len(self.samples(seconds / 2), real=True)
 
     @property

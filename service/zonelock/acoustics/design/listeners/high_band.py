@@ -5,7 +5,7 @@ import scipy.fft
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.listeners import stereo
-from zonelock.acoustics.design.listeners.gradients import inverted, powers, times
+from zonelock.acoustics.design.listeners.gradients import invert, powers, times
 from zonelock.acoustics.design.listeners.grid import fade
 from zonelock.acoustics.design.listeners.problem import Problem
 from zonelock.acoustics.design.listeners.targets import Target
@@ -36,7 +36,7 @@ class HighBand:
             problem.regularization * problem.loading(level) * problem.ranges.reluctance[nearest]
         )
         weights = np.full(len(level), mu)
-        self._inverses = inverted(problem.system(bright, dark, weights, loading))
+        self._inverses = invert(problem.system(bright, dark, weights, loading))
 
     def solve(self, direct_from: float) -> list[ComplexArray]:
         """(bins, L) on the fine grid. Above `direct_from` Hz the direct sound alone is rewarded."""

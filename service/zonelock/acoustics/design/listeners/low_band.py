@@ -9,11 +9,12 @@ from zonelock.acoustics.design import clarity
 from zonelock.acoustics.design.listeners import stereo
 from zonelock.acoustics.design.listeners.early import EarlySound
 from zonelock.acoustics.design.listeners.gradients import System, powers, times
-from zonelock.acoustics.design.listeners.problem import MANY_SPEAKERS, Problem
+from zonelock.acoustics.design.listeners.problem import Problem
 from zonelock.acoustics.design.listeners.targets import Target
 from zonelock.acoustics.design.listeners.thirds import Thirds
 from zonelock.acoustics.design.listeners.tone import levelling
 from zonelock.acoustics.design.listeners.weights import Weights
+from zonelock.acoustics.design.parts import MANY_SPEAKERS
 from zonelock.acoustics.design.toeplitz import Checkpoint
 
 # Later passes add no contrast. They are made only while the sound is not yet clear enough.

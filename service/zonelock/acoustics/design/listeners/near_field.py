@@ -30,7 +30,7 @@ _MOST_DEVIATION = 1.2
 class NearField:
     """Attributes:
     deviations: (M, L) nepers by which a direct sound tops its median; 0 for far loudspeakers.
-    window: (M, L, n), over the direct sounds.
+    window: (M, L, n), over the direct sounds; empty if no loudspeaker is near.
     """
 
     deviations: FloatArray
@@ -51,7 +51,8 @@ class NearField:
         deviations -= np.median(deviations[:, is_far], axis=1, keepdims=True)
         deviations = np.clip(deviations, -_MOST_DEVIATION, _MOST_DEVIATION)
         is_near = np.median(direct / whole, axis=0) > _LEAST_DIRECT
-        return cls(deviations * (is_near & (deviations.std(axis=0) > _LEAST_VARIATION)), window)
+        deviations *= is_near & (deviations.std(axis=0) > _LEAST_VARIATION)
+        return cls(deviations, window if deviations.any() else window[..., :0].copy())
 
     @property
     def unknown(self) -> FloatArray:

@@ -14,8 +14,6 @@ from zonelock.acoustics.design.listeners.statistics import Statistics
 _FLOOR = 0.01
 # Of the system's mean diagonal. Single precision cannot invert it with less.
 _LEAST_LOADING = 2e-6
-# With more loudspeakers than this a design takes over 5 s, so a prediction must be thrifty.
-MANY_SPEAKERS = 40
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -45,9 +45,8 @@ class Expectation:
     ) -> None:
         self._grid, self._surveys = room.grid, room.surveys
         self._kept, self._checkpoint = kept, checkpoint
-        self._statistics = {
-            name: survey.statistics(kept[name], checkpoint) for name, survey in room.surveys.items()
-        }
+        self._held: dict[str, Statistics] = {}
+        self._dark: dict[str, Statistics] = {}
 
     def design(
         self,
@@ -70,13 +69,14 @@ class Expectation:
             )
         for reference in references:
             require_audible(reference, np.einsum("mlk,mlk->l", responses, responses, dtype=float))
-        bright = self._statistics[zone] if is_usual else survey.statistics(kept, self._checkpoint)
+        dark = self._others(zone)
+        bright = self._own(zone) if is_usual else survey.statistics(kept, self._checkpoint)
         judge = Judge(responses, gains, self._grid, self._played(zone))
         problem = Problem(
             grid=self._grid,
             bright=bright,
             direct=survey.direct(kept),
-            dark=self._others(zone),
+            dark=dark,
             points=survey.spectra[:, kept],
             virtual_ears=survey.virtual_ears(kept),
             arrivals=survey.arrivals[kept],
@@ -98,9 +98,8 @@ class Expectation:
 
     def contrast_db(self, zone: str, drive: FloatArray) -> float:
         """The mean over the bands for (L, J) filters, times the loudspeakers' gains."""
-        loud, quiet = (
-            self._power(s, drive, zone) for s in (self._statistics[zone], self._others(zone))
-        )
+        quiet = self._power(self._others(zone), drive, zone)
+        loud = self._power(self._own(zone), drive, zone)
         return float(band_decibels(loud, quiet).mean())
 
     def drift_loss_db(self, zone: str, drive: FloatArray, errors: FloatArray) -> FloatArray:
@@ -121,9 +120,21 @@ class Expectation:
     def _played(self, zone: str) -> Bands:
         return self._surveys[zone].played
 
+    def _own(self, zone: str) -> Statistics:
+        if zone in self._held:
+            return self._held[zone]
+        statistics = self._surveys[zone].statistics(self._kept[zone], self._checkpoint)
+        if not self._grid.is_lean:
+            self._held[zone] = statistics
+        return statistics
+
     def _others(self, zone: str) -> Statistics:
-        first, *rest = (each for name, each in self._statistics.items() if name != zone)
-        total = first.added_to(None, 1 / (1 + len(rest)))
-        for part in rest:
-            total = part.added_to(total, 1 / (1 + len(rest)))
-        return total
+        """Their mean, which is held for one zone at a time."""
+        if zone not in self._dark:
+            self._dark.clear()
+            first, *rest = (name for name in self._surveys if name != zone)
+            total = self._own(first).added_to(None, 1 / (1 + len(rest)))
+            for name in rest:
+                total = self._own(name).added_to(total, 1 / (1 + len(rest)))
+            self._dark[zone] = total
+        return self._dark[zone]

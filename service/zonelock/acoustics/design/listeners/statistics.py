@@ -8,6 +8,7 @@ import scipy.fft
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.listeners.gradients import powers
 from zonelock.acoustics.design.listeners.grid import Grid
+from zonelock.acoustics.design.parts import bin_parts
 
 Mask = np.typing.NDArray[np.bool_]
 
@@ -44,10 +45,11 @@ class Statistics:
         return self.power(low.T.copy(), scipy.fft.rfft(wrapped).T.copy(), grid)
 
     def added_to(self, total: "Statistics | None", share: float) -> "Statistics":
-        """One step of a weighted mean, which starts from None."""
-        if total is None and share == 1:
-            return self
-        parts = [part * np.float32(share) for part in vars(self).values()]
-        for part, before in zip(parts, vars(total).values() if total else (), strict=False):
-            part += before
-        return Statistics(*parts)
+        """One step of a weighted mean, which starts from None. It adds to `total` in place."""
+        factor = np.float32(share)
+        if total is None:
+            return self if share == 1 else Statistics(*(p * factor for p in vars(self).values()))
+        for part, sums in zip(vars(self).values(), vars(total).values(), strict=True):
+            for bins in bin_parts(len(part), self.low.shape[1]):
+                sums[bins] += part[bins] * factor
+        return total

@@ -18,6 +18,7 @@ from zonelock.acoustics.design.listeners.grid import Grid, fade, phases
 from zonelock.acoustics.design.listeners.near_field import NearField
 from zonelock.acoustics.design.listeners.region import Region, steps_across
 from zonelock.acoustics.design.listeners.statistics import Mask, Statistics
+from zonelock.acoustics.design.parts import bin_parts, row_parts
 from zonelock.acoustics.design.toeplitz import Checkpoint, correlate
 
 Indices = np.typing.NDArray[np.intp]
@@ -65,13 +66,14 @@ class Survey:
         """For the zone's own programmes: no point counts more for being near a loudspeaker."""
         if not self._near_field.deviations.any():
             return self
-        if self._evened is None:
-            survey = copy(self)
-            survey.responses = self._near_field.evened(self.responses)
-            survey.spectra = _low_spectra(survey.responses, self._grid, checkpoint)
-            survey._unknown = np.zeros_like(self._unknown)
-            self._evened = survey
-        return self._evened
+        if self._evened:
+            return self._evened
+        survey = copy(self)
+        survey.responses = self._near_field.evened(self.responses)
+        survey.spectra = _low_spectra(survey.responses, self._grid, checkpoint)
+        survey._unknown = np.zeros_like(self._unknown)
+        self._evened = None if self._grid.is_lean else survey
+        return survey
 
     def statistics(self, kept: Mask, checkpoint: Checkpoint) -> Statistics:
         """From the `kept` points alone, for ears anywhere among all the points."""
@@ -113,56 +115,80 @@ class Survey:
         return offsets
 
     def _of(self, points: Indices, region: Region) -> Statistics:
+        high = self._high(points, region, False)
+        return Statistics(*self._low(points, region), high)
+
+    def _low(self, points: Indices, region: Region) -> tuple[ComplexArray, FloatArray]:
+        """`Statistics.low` and `level`."""
         grid, spectra, arrivals = self._grid, self.spectra[:, points], self.arrivals[points]
-        frequencies, adjoint = grid.low_frequencies, spectra.conj().transpose(0, 2, 1)
-        turns = _pairs(phases(frequencies, self._offsets(points) / grid.sample_rate))
-        lags = scipy.fft.irfft(adjoint @ spectra * turns.conj(), grid.low_size, axis=0)
+        frequencies, speakers = grid.low_frequencies, spectra.shape[2]
+        delays = phases(frequencies, self._offsets(points) / grid.sample_rate)
         seconds = scipy.fft.fftfreq(grid.low_size) * grid.low_size / grid.low_rate
-        lags *= _bohman(seconds)[:, None, None] / len(points)
-        low = scipy.fft.rfft(lags, axis=0, overwrite_x=True)
-        del lags
-        own = np.maximum(np.einsum("fll->fl", low).real, 0)
-        level = own.mean(axis=1)
-        spread = _spread(arrivals, region.gap)
+        taper, spread = _bohman(seconds)[:, None, None] / len(points), _spread(arrivals, region.gap)
         roots, unknown = _on_grid(region, frequencies)
-        low *= turns
-        del turns
-        low *= _blur(frequencies, spread) * unknown[:, None, None]
         virtual = roots @ spectra
-        low += virtual.conj().transpose(0, 2, 1) @ virtual
+        low = np.empty((len(frequencies), speakers, speakers), np.complex64)
+        own = np.empty(low.shape[:2], np.float32)
+        for rows in row_parts(speakers):
+            turns = _pairs(delays, rows)
+            lags = scipy.fft.irfft(_cross(spectra, rows) * turns.conj(), grid.low_size, axis=0)
+            lags *= taper
+            part = scipy.fft.rfft(lags, axis=0, overwrite_x=True)
+            del lags
+            own[:, rows] = np.maximum(np.einsum("fll->fl", part[..., rows]).real, 0)
+            part *= turns
+            part *= _blur(frequencies, spread[rows]) * unknown[:, None, None]
+            np.add(part, _cross(virtual, rows), out=low[:, rows])
         np.einsum("fll->fl", low)[:] += own * self._unknown
-        return Statistics(low, level, self._high(points, region, False))
+        return low, own.mean(axis=1)
 
     def _high(self, points: Indices, region: Region, is_direct: bool) -> ComplexArray:
         grid, arrivals, offsets = self._grid, self.arrivals[points], self._offsets(points)
         if not grid.is_split:
             return np.empty((0, len(offsets), len(offsets)), np.complex64)
-        sound, times = self._aligned(points, offsets)
-        if is_direct:
-            sound *= fade(times - arrivals[..., None], *_DIRECT_SECONDS).astype(np.float32)
-            sound = sound[..., : np.flatnonzero(sound.any(axis=(0, 1))).max(initial=0) + 1]
-        high = self._tapered(sound)
-        high *= _pairs(phases(grid.high_frequencies, offsets / grid.sample_rate))
-        high *= _blur(grid.high_frequencies, _spread(arrivals, region.gap))
+        sound = self._direct(points, offsets) if is_direct else self._aligned(points, offsets)
+        high, frequencies = self._tapered(sound), grid.high_frequencies
+        delays, spread = (
+            phases(frequencies, offsets / grid.sample_rate),
+            _spread(arrivals, region.gap),
+        )
+        for bins in bin_parts(len(high), len(offsets)):
+            high[bins] *= _pairs(delays[bins])
+            high[bins] *= _blur(frequencies[bins], spread)
         return high
 
-    def _aligned(self, points: Indices, offsets: Indices) -> tuple[FloatArray, FloatArray]:
-        """The responses with each loudspeaker's offset taken out, and each sample's (L, n) time."""
+    def _aligned(self, points: Indices, offsets: Indices) -> FloatArray:
+        """The responses with each loudspeaker's offset taken out."""
         grid, before = self._grid, self._grid.samples(BEFORE_SECONDS)
         length = before + min(grid.samples(_HIGH_SECONDS), self.responses.shape[2])
         aligned = np.zeros((len(points), len(offsets), length), np.float32)
         for speaker, start in enumerate(offsets - before):
             part = self.responses[points, speaker, max(start, 0) : start + length]
             aligned[:, speaker, max(-start, 0) :][:, : part.shape[1]] = part
-        return aligned, (offsets[:, None] - before + np.arange(length)) / grid.sample_rate
+        return aligned
+
+    def _direct(self, points: Indices, offsets: Indices) -> FloatArray:
+        """As `_aligned`, up to where the direct sound has faded out."""
+        rate, arrivals = self._grid.sample_rate, self.arrivals[points]
+        starts = offsets - self._grid.samples(BEFORE_SECONDS)
+        length = int(np.max((arrivals + _DIRECT_SECONDS[1]) * rate - starts)) + 2
+        sound = self._aligned(points, offsets)[..., :length]
+        times = (starts[:, None] + np.arange(sound.shape[2])) / rate
+        sound = sound * fade(times - arrivals[..., None], *_DIRECT_SECONDS).astype(np.float32)
+        return sound[..., : np.flatnonzero(sound.any(axis=(0, 1))).max(initial=0) + 1]
 
     def _tapered(self, responses: FloatArray) -> ComplexArray:
         grid, count = self._grid, self._grid.samples(_LAG_SECONDS)
         blocks = correlate(responses, count, segment=2 * count).astype(np.float32)
         blocks *= _bohman(np.arange(count) / grid.sample_rate)[:, None, None] / len(responses)
         blocks[0] /= 2
-        half: ComplexArray = scipy.fft.rfft(blocks, grid.high_size, axis=0)
-        return half + half.conj().transpose(0, 2, 1)
+        speakers = responses.shape[1]
+        high = np.empty((len(grid.high_frequencies), speakers, speakers), np.complex64)
+        for rows in row_parts(speakers):
+            high[:, rows] = scipy.fft.rfft(blocks[:, rows], grid.high_size, axis=0)
+        for bins in bin_parts(len(high), speakers):
+            high[bins] += high[bins].conj().transpose(0, 2, 1)
+        return high
 
 
 def _low_spectra(responses: FloatArray, grid: Grid, checkpoint: Checkpoint) -> ComplexArray:
@@ -208,8 +234,13 @@ def _on_grid(region: Region, frequencies: FloatArray) -> tuple[FloatArray, Float
     return blended, np.interp(frequencies, steps, unknown).astype(np.float32)
 
 
-def _pairs(delays: ComplexArray) -> ComplexArray:
-    return delays.conj()[:, :, None] * delays[:, None]
+def _pairs(delays: ComplexArray, rows: slice = slice(None)) -> ComplexArray:
+    return delays[:, rows, None].conj() * delays[:, None]
+
+
+def _cross(spectra: ComplexArray, rows: slice) -> ComplexArray:
+    """These rows of HᴴH, for (bins, M, L) responses H."""
+    return spectra[..., rows].conj().transpose(0, 2, 1) @ spectra
 
 
 def _bohman(seconds: FloatArray) -> FloatArray:
