@@ -88,12 +88,13 @@ def test_a_design_in_advance_that_becomes_needed_leaves_its_low_priority(queue):
     queue.design_ahead("a", designs, [340.5, 339.5])
     wait_until(lambda: designs.begun)
     wanted = queue.submit("a", designs, 340.5, Urgency.LIVE)
-    wait_until(lambda: len(designs.begun) == 3)
-    assert set(designs.begun) == {(340.5, "patient"), 340.5, (339.5, "patient")}
+    wait_until(lambda: len(designs.begun) == 2)
     designs.gate.set()
     assert wanted.result(30) is designs.cached(340.5)
-    wait_until(lambda: designs.cached(339.5))
-    assert queue.submit("a", designs, 339.5, Urgency.LIVE).done()
+    queue.design_ahead("a", designs, [341, 340.5])
+    wait_until(lambda: designs.cached(341))
+    assert designs.begun == [(340.5, "patient"), 340.5, (341, "patient")]
+    assert queue.submit("a", designs, 341, Urgency.LIVE).done()
 
 
 def test_the_queue_is_bounded_and_can_be_abandoned(queue):

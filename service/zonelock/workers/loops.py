@@ -16,7 +16,7 @@ from zonelock.control.loop import ControlLoop, Standing, Step
 from zonelock.control.playback import Shape
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
-from zonelock.workers import sharing
+from zonelock.workers import heap, sharing
 from zonelock_common.memory import is_out_of_memory
 from zonelock_common.protocol import Frame
 
@@ -90,6 +90,7 @@ def serve_loops(pipe: Connection) -> None:
 
     def run(number: int, stream: int, call: Call) -> None:
         result: Step | Failure | None
+        began = time.thread_time()
         try:
             with right_of_way.take() if isinstance(call, Answer) else contextlib.nullcontext():
                 result = _carry_out(loops, stream, call)
@@ -97,6 +98,8 @@ def serve_loops(pipe: Connection) -> None:
             result = Failure(traceback.format_exc(), is_out_of_memory(error))
         with sending:
             pipe.send((number, result))
+        if isinstance(call, Close) or time.thread_time() - began > _ALONE_SECONDS:
+            heap.give_back()
 
     while True:
         number, stream, call = sharing.receive(pipe)

@@ -18,7 +18,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from zonelock.errors import ZonelockError
-from zonelock.workers import sharing
+from zonelock.workers import heap, sharing
 from zonelock.workers.forker import Forker, Serve
 from zonelock_common.memory import is_out_of_memory
 
@@ -96,6 +96,7 @@ def prepare_workers() -> None:
     """Call it before the first thread starts, and before a file or socket is opened."""
     _load()
     _starter.prepare()
+    heap.keep_no_large_blocks()
 
 
 async def require_workers() -> None:
@@ -142,6 +143,7 @@ def _load() -> None:
     for module in _PRELOADED:
         import_module(module)
     threadpool_limits(1)
+    heap.use_one_heap()
     # A full collection would walk all that was imported. That stalls every room for 50 ms, and in
     # a forked process it copies each page that it touches.
     gc.freeze()

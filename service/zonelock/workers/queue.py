@@ -1,5 +1,6 @@
 """The queue of designs and predictions. Each urgency has its own workers."""
 
+import sys
 import threading
 from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import Future
@@ -18,8 +19,9 @@ Work = Callable[[], T]
 # Raises AbandonedError once a job is wanted no more.
 Checkpoint = Callable[[], None]
 
-# A process idle for this many seconds is ended, to give its memory back. Starting one takes 5 ms.
-_IDLE_SECONDS = 2.0
+# A process idle for this many seconds is ended, to give its memory back. Linux forks the next in
+# a few milliseconds. Elsewhere it has to import everything.
+_IDLE_SECONDS = 0.0 if sys.platform == "linux" else 60.0
 
 
 class Urgency(Enum):
@@ -119,8 +121,9 @@ class DesignQueue:
         def is_alike(other: _Job) -> bool:
             return other.room == room and other.urgency is urgency
 
-        def is_begun_ahead(other: _Job) -> bool:
-            return (other.urgency, other.designs, other.speed) == (Urgency.AHEAD, designs, speed)
+        def is_overtaken(other: _Job) -> bool:
+            is_ahead = other.designs is designs and other.urgency is Urgency.AHEAD
+            return is_ahead and (other.speed == speed or urgency is Urgency.LIVE)
 
         if urgency is Urgency.LIVE:
             self._drop(is_alike, running_too=False)
@@ -132,8 +135,8 @@ class DesignQueue:
                 f"{limits.QUEUED_DESIGNS} designs are already queued for this room; "
                 "try again when they are done"
             )
-        # There it has a low priority, and on a busy host would take long to end.
-        self._drop(is_begun_ahead, running_too=True)
+        # In advance this speed has a low priority, and the neighbours of the last are not needed.
+        self._drop(is_overtaken, running_too=True)
         return self._add(job)
 
     def design_ahead(self, room: Hashable, designs: Designs, speeds: Iterable[float]) -> None:
