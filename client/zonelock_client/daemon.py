@@ -15,6 +15,7 @@ from zonelock_client.dsp.filters import RoomFormat, SafeFilters, check_filters
 from zonelock_client.dsp.inputs import Input, Source
 from zonelock_client.dsp.tap import Tap
 from zonelock_client.link.cache import Cached, FilterCache
+from zonelock_client.link.cache_writes import CacheWrites
 from zonelock_client.link.stream import Link
 from zonelock_client.reports import Reports
 from zonelock_common import protocol
@@ -28,8 +29,8 @@ DEFAULT_MAX_GAIN_DB = 20.0
 _WATCH_SECONDS = 0.5
 _FADING_WATCH_SECONDS = 0.02
 _REOPEN_SECONDS = 1.0
-# Levelling moves a volume twice a second, and writing each step would wear out an SD card. So a
-# change of fewer dB is logged and cached only once the volumes have rested for these seconds.
+# Levelling moves a volume twice a second, and each step would fill the log. So a change of fewer
+# dB is logged, and offered to the cache, only once the volumes have rested for these seconds.
 _SMALL_CHANGE_DB, _REST_SECONDS = 3.0, 2.0
 
 
@@ -63,8 +64,9 @@ class Daemon:
         self._on_filters = on_filters
         self._reports = Reports(self._inputs)
         self._link = Link(service, room, self)
-        self._cache = FilterCache(cache_dir, room)
-        self._saved = cached = self._cache.load(max_gain_db)
+        cache = FilterCache(cache_dir, room)
+        cached = cache.load(max_gain_db)
+        self._writes = CacheWrites(cache.save, cached)
         self.filters = cached.filters if cached else None
         self.controls = self._noted = cached.controls if cached else None
         self._turned_at = 0.0
@@ -100,7 +102,7 @@ class Daemon:
         finally:
             self._link.stop()
             self._note_controls()
-            self._save()
+            self._save(is_last=True)
         if self._failure:
             raise ClientError(f"cannot read the programme: {self._failure}")
 
@@ -223,10 +225,9 @@ class Daemon:
             else:
                 self.engine.stop()
 
-    def _save(self) -> None:
-        if self.filters and (cached := Cached(self.filters, self._noted)) != self._saved:
-            self._saved = cached
-            self._cache.save(cached)
+    def _save(self, *, is_last: bool = False) -> None:
+        if self.filters:
+            self._writes.offer(Cached(self.filters, self._noted), time.monotonic(), is_last=is_last)
 
 
 def _are_close(one: protocol.Controls | None, other: protocol.Controls | None) -> bool:
