@@ -119,7 +119,9 @@ def test_benchmark(run):
         "Designs": [7, 1],
         "Frames": [2, 2, 1],
         "Rooms": [1],
-        "Client": [] if "Skipped" in printed else [1, 1],
+        "Stalls": [3],
+        "Box": [] if "## Box\n\nSkipped" in printed else [3],
+        "Client": [] if "## Client\n\nSkipped" in printed else [1, 1],
         "Stages": [11],
         "Growth": [7],
     }

@@ -17,7 +17,17 @@ from zonelock_common.protocol import Estimate
 
 # The example plan that each scene plays in. The paper's room is no plan.
 _SCENES = {"lounge": EXAMPLES["bar"], **EXAMPLES}
-_BENCHMARK_PARTS = ("listeners", "designs", "frames", "rooms", "client", "stages", "growth")
+_BENCHMARK_PARTS = (
+    "listeners",
+    "designs",
+    "frames",
+    "rooms",
+    "stalls",
+    "box",
+    "client",
+    "stages",
+    "growth",
+)
 
 
 def add_commands(commands: Commands) -> None:

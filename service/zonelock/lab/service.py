@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -53,6 +54,11 @@ class LocalService:
     def upload(self, name: str, room: RoomResponses, settings: Settings) -> Any:
         file = io.BytesIO(pack_room(room))
         return self.client.upload(name, "room.npz", file, settings=json.dumps(settings.named))
+
+    def await_predictions(self) -> None:
+        """Return once the service has nothing left to work out."""
+        while any(state["assessing"] for state in self.client.request("GET", "/v1/rooms")):
+            time.sleep(0.2)
 
     def stop(self) -> int:
         self.process.terminate()

@@ -63,14 +63,19 @@ _CASES = (
 )
 
 
-def daemon_load(quick: bool) -> Iterable[str]:
+def missing_for_jack() -> str | None:
     try:
         load_sounddevice()
     except ClientError as error:
-        yield f"Skipped: {error}."
-        return
+        return str(error)
     if not shutil.which("jackd") or sys.platform != "linux":
-        yield "Skipped: it needs Linux and JACK (`sudo apt install jackd2 brutefir jconvolver`)."
+        return "it needs Linux and JACK (`sudo apt install jackd2 brutefir jconvolver`)"
+    return None
+
+
+def daemon_load(quick: bool) -> Iterable[str]:
+    if missing := missing_for_jack():
+        yield f"Skipped: {missing}."
         return
     yield (
         f"{SPEAKERS} loudspeakers on JACK at {RATE} Hz in blocks of {BLOCK}, with filters of "

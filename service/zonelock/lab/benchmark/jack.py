@@ -2,12 +2,14 @@
 
 import contextlib
 import os
+import re
 import select
 import shutil
 import signal
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,7 @@ from zonelock.errors import ZonelockError
 SPEAKERS, RATE, BLOCK = 16, 48_000, 256
 # The microphone, and two programmes.
 _INPUTS = 3
+_LOUDSPEAKERS = [f"system:playback_{1 + index}" for index in range(SPEAKERS)]
 _PATIENCE_SECONDS = 30.0
 
 
@@ -56,24 +59,35 @@ class JackServer:
                 _await_playing(process)
             yield process.pid if process else None
 
-    @contextlib.contextmanager
-    def jconvolver(self, programmes: int, taps: int) -> Iterator[int | None]:
+    def jconvolver(self, programmes: int, taps: int) -> AbstractContextManager[int | None]:
         """The same. It chooses its own partitions, from the block's size up."""
-        lines = [f"/convolver/new {programmes} {SPEAKERS} {BLOCK} {taps} 1.0"]
-        for number in range(1, programmes + 1):
-            lines.append(f"/input/name {number} in{number} system:capture_{number + 1}")
-        for number in range(1, SPEAKERS + 1):
-            lines.append(f"/output/name {number} out{number} system:playback_{number}")
-        for number, filters in enumerate(_filters(programmes, taps), 1):
-            soundfile.write(self._folder / f"{number}.wav", filters.T, RATE, "FLOAT")
+        inputs = [f"system:capture_{2 + index}" for index in range(programmes)]
+        return self._convolving(_filters(programmes, taps), inputs, _LOUDSPEAKERS)
+
+    def room(self, responses: FloatArray) -> AbstractContextManager[int | None]:
+        """Have the client that plays hear itself, through (L, K) responses, at its microphone."""
+        outputs = [self._await_connection(port) for port in _LOUDSPEAKERS]
+        microphone = self._await_connection("system:capture_1")
+        return self._convolving(responses[:, None], outputs, [microphone])
+
+    @contextlib.contextmanager
+    def _convolving(
+        self, filters: FloatArray, inputs: Sequence[str], outputs: Sequence[str]
+    ) -> Iterator[int | None]:
+        """Run jconvolver with (inputs, outputs, taps) filters between these ports."""
+        lines = [f"/convolver/new {len(inputs)} {len(outputs)} {BLOCK} {filters.shape[2]} 1.0"]
+        lines += [f"/input/name {n} in{n} {port}" for n, port in enumerate(inputs, 1)]
+        lines += [f"/output/name {n} out{n} {port}" for n, port in enumerate(outputs, 1)]
+        for number, from_input in enumerate(filters, 1):
+            soundfile.write(self._folder / f"{number}.wav", from_input.T, RATE, "FLOAT")
             lines += [
-                f"/impulse/read {number} {speaker} 1 0 0 0 {speaker} {number}.wav"
-                for speaker in range(1, SPEAKERS + 1)
+                f"/impulse/read {number} {output} 1 0 0 0 {output} {number}.wav"
+                for output in range(1, len(outputs) + 1)
             ]
         (self._folder / "jconvolver.conf").write_text("\n".join(lines) + "\n")
         with self._running("jconvolver", "-s", self._name, "jconvolver.conf") as process:
             if process:
-                self._await_connection(process, f"jconvolver:out{SPEAKERS}")
+                self._await_connection(f"jconvolver:out{len(outputs)}")
             yield process.pid if process else None
             if process and process.poll() is not None:
                 raise ZonelockError("jconvolver gave up in the benchmark; the machine is too busy")
@@ -97,15 +111,17 @@ class JackServer:
                 with contextlib.suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGINT)
 
-    def _await_connection(self, process: "subprocess.Popen[bytes]", port: str) -> None:
+    def _await_connection(self, port: str) -> str:
+        """Return the port that is connected to this one."""
         deadline = time.monotonic() + _PATIENCE_SECONDS
-        while process.poll() is None and time.monotonic() < deadline:
+        while time.monotonic() < deadline:
             asked = ["jack_lsp", "--connections", port]
             listed = subprocess.run(asked, env=os.environ | self.environment, capture_output=True)
-            if b"system:playback" in listed.stdout:
-                return
+            # It also lists the ports whose names only begin alike.
+            if found := re.search(rf"^{port}\n +(.+)", listed.stdout.decode(), re.MULTILINE):
+                return found[1]
             time.sleep(0.2)
-        raise ZonelockError(f"{port} was never connected, so its program did not start")
+        raise ZonelockError(f"{port} was never connected, so a program did not start")
 
     def _configuration(self, programmes: int, taps: int) -> str:
         def channels(side: str, count: int, ports: str, first: int) -> str:

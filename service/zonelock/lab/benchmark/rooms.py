@@ -41,6 +41,7 @@ class _Outcome:
     updates: list[float] = field(default_factory=list)
     errors: list[float] = field(default_factory=list)
     busy: int = 0
+    busy_once_locked: int = 0
     memory: float = 0.0
 
 
@@ -50,7 +51,8 @@ def rooms(scene: OrdinaryScene, counts: Sequence[int], seconds: float) -> Iterab
         "answer, median",
         "99th percentile",
         "slowest",
-        "held as busy",
+        "busy frames",
+        "once locked",
         "worst error",
         "updates",
         "wait for filters, median",
@@ -73,7 +75,8 @@ def _rows(scene: OrdinaryScene, counts: Sequence[int], seconds: float) -> Iterat
         yield [
             str(count),
             *map(duration, np.percentile(answers, [50, 99, 100])),
-            f"{outcome.busy / len(answers):.1%}",
+            f"{outcome.busy} of {len(answers)}",
+            str(outcome.busy_once_locked),
             f"{max(outcome.errors):.2f} m/s",
             str(len(updates)),
             *(map(duration, np.percentile(updates, [50, 100])) if updates else ["", ""]),
@@ -85,8 +88,7 @@ def _upload(service: LocalService, names: list[str], scene: OrdinaryScene) -> Fl
     """Return the first filters, once the service has nothing left to work out."""
     for name in names:
         service.upload(name, scene.measured(), Settings(optimize_for="listeners"))
-    while any(state["assessing"] for state in service.client.request("GET", "/v1/rooms")):
-        time.sleep(0.5)
+    service.await_predictions()
     path = f"{room_path(names[0])}/filters"
     return np.array(service.client.request("GET", path, params={"format": "json"})["coefficients"])
 
@@ -150,11 +152,17 @@ async def _play(url: str, frames: list[bytes], outcome: _Outcome) -> float:
 
         sender = asyncio.create_task(send())
         speeds: list[float] = []
+        has_locked = False
         while len(speeds) < len(frames):
             message = protocol.decode(await socket.recv())
             if isinstance(message, protocol.Estimate):
                 outcome.answers.append(time.perf_counter() - due[len(speeds)])
-                outcome.busy += (message.reason or "").startswith("busy")
+                reason = message.reason or ""
+                is_busy = reason.startswith("busy")
+                # A room whose microphone has moved gets no further than a misfit.
+                has_locked |= message.status == "tracking" or reason.startswith("misfit")
+                outcome.busy += is_busy
+                outcome.busy_once_locked += is_busy and has_locked
                 speeds.append(message.speed)
             elif isinstance(message, protocol.Filters):
                 # Counted from the first frame that reached this speed.
