@@ -8,7 +8,6 @@ import numpy as np
 import scipy.fft
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.design.parts import row_parts
 
 # A filter that boosts any frequency by more can damage loudspeakers.
 GAIN_CEILING_DB = 12.0
@@ -38,7 +37,9 @@ def distortion_db(bright: FloatArray, desired: FloatArray) -> float:
 def peak_gain_db(filters: FloatArray) -> float:
     """The largest gain of any of the (L, J) filters at any frequency."""
     size = scipy.fft.next_fast_len(8 * filters.shape[1], real=True)
-    peaks = [np.abs(scipy.fft.rfft(filters[rows], size)).max() for rows in row_parts(len(filters))]
+    # Four at a time are as fast as all at once, and need far less memory.
+    fours = (filters[first : first + 4] for first in range(0, len(filters), 4))
+    peaks = [np.abs(scipy.fft.rfft(four, size)).max() for four in fours]
     return decibels(float(np.max(peaks) ** 2), 1)
 
 
