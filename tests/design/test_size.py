@@ -61,7 +61,7 @@ def test_the_defaults_are_accepted_with_the_most_loudspeakers(design, rate, zone
 
 
 def test_a_named_length_is_refused_with_one_that_fits():
-    room = largest_room(16_000, 3, 0.1)
+    room = largest_room(8000, 3, 0.1)
     with pytest.raises(LimitError, match="lower filter_length to") as refusal:
         designer_for(room, filter_length=16_000)
     designer_for(room, filter_length=int(re.search(r"to (\d+)", str(refusal.value))[1]))
