@@ -12,6 +12,7 @@ import pytest
 from tests.harness import Api, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it looks for forked workers")
+ENDLESS = {"filter_length": 8000, "rank": 16000, "regularization": 1e-9}
 
 
 def workers(service):
@@ -20,10 +21,26 @@ def workers(service):
     return [worker for helper in helpers for worker in helper.children()]
 
 
+def cpu_seconds(service):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return sum(worker.cpu_times().user for worker in workers(service))
+    return 0
+
+
 def signal_all(processes, method):
     for process in processes:
         with contextlib.suppress(psutil.NoSuchProcess):
             getattr(process, method)()
+
+
+@pytest.fixture
+def idle(start_service):
+    """A service of its own, with a room and no worker."""
+    api = Api(start_service())
+    api.upload()
+    api.settled()
+    wait_until(lambda: not workers(api.service))
+    return api
 
 
 def test_rooms_resume_when_every_worker_is_killed(api):
@@ -32,9 +49,8 @@ def test_rooms_resume_when_every_worker_is_killed(api):
         stream.play(346, 4)
         stream.await_filters(346)
         api.settled()
-        api.filters(speed=340)
         doomed = workers(api.service)
-        assert len(doomed) >= 2
+        assert doomed
         signal_all(doomed, "kill")
         estimate = stream.play(346)
         assert estimate["speed"] == pytest.approx(346, abs=0.1)
@@ -76,19 +92,17 @@ def test_past_capacity_frames_are_held_as_busy_and_the_room_gets_its_turn_again(
 
 
 @pytest.mark.slow
-def test_a_long_preview_does_not_hold_up_the_live_filters(start_service):
-    api = Api(start_service())
-    api.upload()
-    api.settled()
-    endless = {"filter_length": 8000, "rank": 16000, "regularization": 1e-9}
+def test_a_long_preview_does_not_hold_up_the_live_filters(idle):
+    api = idle
     with ThreadPoolExecutor() as threads, api.stream() as stream:
-        preview = threads.submit(api.post, "/v1/rooms/room/preview", json=endless)
-        wait_until(lambda: any(sum(one.cpu_times()[:2]) > 0.5 for one in workers(api.service)))
+        preview = threads.submit(api.post, "/v1/rooms/room/preview", json=ENDLESS)
+        wait_until(lambda: cpu_seconds(api.service) > 0.5)
         stream.play(349, 8)
         stream.await_filters(349)
         assert not preview.done()
         api.delete("/v1/rooms/room")
         assert preview.result().status_code == 409
+    wait_until(lambda: len(workers(api.service)) == 1, 5)  # the one for frames
 
 
 @pytest.mark.parametrize("loss", ["temporary folder", "forker"])
@@ -111,11 +125,8 @@ def test_workers_still_start_after_the_loss_of(loss, start_service, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_service_that_cannot_start_workers_says_so_until_it_can(start_service):
-    api = Api(start_service())
-    api.upload()
-    api.settled()
-    wait_until(lambda: not workers(api.service))
+def test_a_service_that_cannot_start_workers_says_so_until_it_can(idle):
+    api = idle
     service = psutil.Process(api.service.process.pid)
     limits = service.rlimit(psutil.RLIMIT_NOFILE)
     service.rlimit(psutil.RLIMIT_NOFILE, (3, limits[1]))
@@ -149,3 +160,37 @@ def test_workers_map_the_very_memory_that_holds_a_room_until_it_is_deleted(start
     assert mapped_responses(api.service.process) == held
     api.delete("/v1/rooms/room")
     wait_until(lambda: not any(map(mapped_responses, [api.service.process, *workers(api.service)])))
+
+
+@pytest.mark.slow
+def test_a_design_whose_worker_is_killed_is_tried_once_more(idle):
+    api = idle
+    with ThreadPoolExecutor() as threads:
+        preview = threads.submit(api.post, "/v1/rooms/room/preview", json=ENDLESS)
+        for _ in range(2):
+            wait_until(lambda: cpu_seconds(api.service) > 0.3)
+            (worker,) = workers(api.service)
+            assert Path(f"/proc/{worker.pid}/oom_score_adj").read_text() == "1000\n"
+            assert not preview.done()
+            worker.kill()
+            worker.wait(10)
+        assert "died twice, most likely for lack of memory" in preview.result().text
+    assert api.filters(speed=340).any()
+
+
+@pytest.mark.slow
+def test_a_stream_whose_worker_runs_out_of_memory_is_told_so(start_service):
+    api = Api(start_service(flags=["--workers", "1"]))
+    api.upload()
+    api.upload("large", estimator="grid", grid_step=0.01)
+    api.settled("large")
+    with api.stream() as stream:
+        stream.play(346, 4)
+        wait_until(lambda: len(workers(api.service)) == 1)
+        (worker,) = workers(api.service)
+        worker.rlimit(psutil.RLIMIT_AS, (worker.memory_info().vms + 20 * 2**20,) * 2)
+        with api.socket("large") as other:
+            other.send(type="hello", protocol=1)
+            assert "ran out of memory" in other.receive()["message"]
+        assert stream.play(346, 2)["status"] == "tracking"
+    assert "Traceback" not in api.service.log.read_text()

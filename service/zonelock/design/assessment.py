@@ -52,7 +52,7 @@ def assess(task: Task[Any], settings: Settings) -> Assessment | None:
 
 def _surveyed(task: Task[Any]) -> SurveyedRoom:
     grid = method_named(task.plan.optimize_for).grid(task.plan, task.room)
-    return SurveyedRoom(task.room.listening_zones, grid, task.checkpoint)
+    return SurveyedRoom(task.room.listening_zones, grid)
 
 
 def _trials(
@@ -66,7 +66,6 @@ def _trials(
     for kept in validation.folds:
         drive = method.design_from(task, surveyed, kept) * np.array(plan.speaker_gains)[:, None]
         centres = [drive[places].sum(axis=0) for places in plan.stereo_places().values()]
-        task.checkpoint()
         yield validation.trial(kept, np.stack([*drive, *centres]), plan.references[0], speakers)
 
 

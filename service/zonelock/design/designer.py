@@ -12,7 +12,6 @@ from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.room import SurveyedRoom
 from zonelock.acoustics.design.metrics import GAIN_CEILING_DB, Performance, peak_gain_db, predict
 from zonelock.acoustics.design.references import choose_references, suitability
-from zonelock.acoustics.design.toeplitz import Checkpoint, never_stop
 from zonelock.acoustics.stretch import stretch
 from zonelock.design.assessment import assess
 from zonelock.design.defaults import make_plan, overruled
@@ -97,16 +96,16 @@ class Designer:
             chosen["threshold"] = self.learned.threshold
         return self._settings.model_copy(update=chosen)
 
-    def assess(self, checkpoint: Checkpoint = never_stop) -> Assessment | None:
+    def assess(self) -> Assessment | None:
         """Predict what listeners hear; None where a zone has too few points to leave any out."""
         zones = self._room.listening_zones
         if not zones or min(len(responses) for responses in zones.values()) < FEWEST_POINTS:
             return None
-        return assess(self._task(checkpoint), self._settings)
+        return assess(self._task(), self._settings)
 
     def predict(self, speed: float, *filters: FloatArray) -> list[Performance]:
         """What (L, J) filters for the first programme would do at `speed`, if it has a zone."""
-        zones = self._zones_at(speed, never_stop)
+        zones = self._zones_at(speed)
         return [self._predict(zones, 0, coefficients) for coefficients in filters if zones]
 
     def cost_of_gains(self, design: Design, gains: tuple[float, ...]) -> float:
@@ -114,11 +113,11 @@ class Designer:
 
         It is the loss of the programme that loses most.
         """
-        zones = self._zones_at(design.speed, never_stop)
+        zones = self._zones_at(design.speed)
         if not zones:
             return 0.0
         grid = survey_grid(self.parameters, self._room)
-        expectation = SurveyedRoom(zones, grid, never_stop).expectation()
+        expectation = SurveyedRoom(zones, grid).expectation()
         sound, faulty = (np.array(each)[:, None] for each in (self.parameters.speaker_gains, gains))
         losses = [
             expectation.contrast_db(zone, filters * sound)
@@ -127,16 +126,16 @@ class Designer:
         ]
         return max(0.0, *losses)
 
-    def design(self, speed: float, checkpoint: Checkpoint = never_stop) -> Design:
+    def design(self, speed: float) -> Design:
         began = time.perf_counter()
-        plan, zones = self.parameters, self._zones_at(speed, checkpoint)
+        plan, zones = self.parameters, self._zones_at(speed)
         filters: FloatArray
         if not zones:
             filters, warnings = np.zeros((1, self._room.speakers, plan.filter_length)), list[str]()
             filters[0, :, 0] = np.array(plan.speaker_gains) != 0
         else:
             ratio = speed / self._room.sound_speed
-            outcome = self.method.design(self._task(checkpoint), zones, ratio)
+            outcome = self.method.design(self._task(), zones, ratio)
             self.learned = replace(self._learn(), memo=outcome.memo, threshold=outcome.threshold)
             filters, warnings = outcome.filters, list(outcome.warnings)
         filters.flags.writeable = False
@@ -150,7 +149,6 @@ class Designer:
         warnings += overruled(self._settings)
         performances = []
         for programme in range(len(filters) if zones else 0):
-            checkpoint()
             performances.append(self._predict(zones, programme, filters[programme]))
         return Design(
             speed=speed,
@@ -165,10 +163,10 @@ class Designer:
             seconds=time.perf_counter() - began,
         )
 
-    def _task(self, checkpoint: Checkpoint) -> Task[Any]:
+    def _task(self) -> Task[Any]:
         learned = self._learn()
         plan = self.parameters.with_references(learned.references)
-        return Task(self._room, plan, learned.memo, checkpoint)
+        return Task(self._room, plan, learned.memo)
 
     def _learn(self) -> Learned:
         if self.learned is None:
@@ -190,7 +188,7 @@ class Designer:
         factor = 10 ** (performance.level_db / 20) / gains[speaker]
         return speaker, float(np.clip(factor, -ceiling, ceiling))
 
-    def _zones_at(self, speed: float, checkpoint: Checkpoint) -> Zones:
+    def _zones_at(self, speed: float) -> Zones:
         check_speed(speed)
         room, zones = self._room, {}
         ratio = speed / room.sound_speed
@@ -201,7 +199,6 @@ class Designer:
         is_forgiving = self.method.tolerates_single_precision(self.parameters)
         precision = np.float32 if is_forgiving else float
         for name, responses in room.listening_zones.items():
-            checkpoint()
             zones[name] = stretch(responses.astype(precision, copy=False), ratio, taps=taps)
         return zones
 

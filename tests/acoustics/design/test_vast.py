@@ -172,11 +172,3 @@ def test_a_fallback_is_reported():
 def test_a_dead_reference_loudspeaker_is_named():
     with pytest.raises(DesignError, match="reference_speaker 3 is silent"):
         design(*singular_room("dead loudspeaker"), replace(SMALL, reference_speaker=3))
-
-
-def test_a_checkpoint_abandons_the_design():
-    def stop():
-        raise TimeoutError
-
-    with pytest.raises(TimeoutError):
-        design(*singular_room("few microphones"), SMALL, checkpoint=stop)

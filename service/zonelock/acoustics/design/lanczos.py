@@ -7,7 +7,6 @@ import numpy as np
 import scipy.linalg
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.design.toeplitz import Checkpoint
 
 Operator = Callable[[FloatArray], FloatArray]
 
@@ -47,7 +46,6 @@ def lanczos(
     steps: int,
     reorthogonalize: bool,
     until_converged: int | None,
-    checkpoint: Checkpoint,
 ) -> Ritz:
     """Run on A⁻¹R from A⁻¹·right, in the A inner product.
 
@@ -71,7 +69,6 @@ def lanczos(
 
     image = right.ravel()
     for step in range(steps + 1):
-        checkpoint()
         vector = inverse(image.reshape(right.shape)).ravel()
         norms.append(max(float(vector @ image), 0) ** 0.5)
         if not np.isfinite(norms[-1]) or norms[0] == 0:

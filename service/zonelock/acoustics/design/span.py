@@ -12,7 +12,6 @@ import numpy as np
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.lanczos import Ritz, lanczos
 from zonelock.acoustics.design.toeplitz import (
-    Checkpoint,
     Inverse,
     Product,
     Solver,
@@ -36,11 +35,8 @@ _RESIDUAL = 1e-8
 class Pencil:
     """R_B, R_D′ and r_B of one design, as block Toeplitz matrices and a (J, L) vector."""
 
-    def __init__(
-        self, bright: FloatArray, dark: FloatArray, cross: FloatArray, checkpoint: Checkpoint
-    ) -> None:
+    def __init__(self, bright: FloatArray, dark: FloatArray, cross: FloatArray) -> None:
         self._bright, self._dark, self._cross = bright, dark, cross
-        self._checkpoint = checkpoint
         self._centre = math.log(np.trace(bright[0]) / np.trace(dark[0]))
         self._counts: dict[float, int] = {}
         self._solvers: dict[tuple[float, bool], Solver] = {}
@@ -55,7 +51,7 @@ class Pencil:
         """Return (R_B + μR_D′)⁻¹r_B. With `is_rough`, it may be 1% off."""
         if is_well_conditioned and is_rough and not self._solvers:
             with contextlib.suppress(np.linalg.LinAlgError):
-                return solve_roughly(self._bright + mu * self._dark, self._cross, self._checkpoint)
+                return solve_roughly(self._bright + mu * self._dark, self._cross)
         if is_well_conditioned:
             # Single precision takes half the time, and refinement wins the digits back.
             with contextlib.suppress(np.linalg.LinAlgError):
@@ -65,9 +61,7 @@ class Pencil:
     def _solver(self, mu: float, *, is_single: bool) -> Solver:
         if (mu, is_single) not in self._solvers:
             blocks = self._bright + mu * self._dark
-            factors = factorize(
-                blocks.astype(np.float32) if is_single else blocks, self._checkpoint
-            )
+            factors = factorize(blocks.astype(np.float32) if is_single else blocks)
             if not is_single:
                 np.linalg.cholesky(factors.pivots)  # raises unless positive definite
             self._solvers = {(mu, is_single): Solver(blocks, factors)}
@@ -110,7 +104,7 @@ class Pencil:
         return _weigh(ritz, ritz.values > middle, mu / rough), cut
 
     def _ritz(self, cut: float, until_converged: int | None) -> Ritz:
-        factors = factorize(self._bright + cut * self._dark, self._checkpoint)
+        factors = factorize(self._bright + cut * self._dark)
         np.linalg.cholesky(factors.pivots)
         return lanczos(
             Product(self._bright),
@@ -119,18 +113,17 @@ class Pencil:
             steps=min(self._cross.size, LANCZOS_STEPS),
             reorthogonalize=bool(until_converged) or self._cross.size <= _REORTHOGONALIZED_SIZE,
             until_converged=until_converged,
-            checkpoint=self._checkpoint,
         )
 
     def _count(self, log_cut: float) -> int:
         """The number of eigenvalues above the cut."""
         if log_cut not in self._counts:
             try:
-                factors = factorize(self._bright - math.exp(log_cut) * self._dark, self._checkpoint)
+                factors = factorize(self._bright - math.exp(log_cut) * self._dark)
             except np.linalg.LinAlgError:
                 # The cut is exactly an eigenvalue of a leading part.
                 nudged = math.exp(log_cut + _LOG_RESOLUTION / 4)
-                factors = factorize(self._bright - nudged * self._dark, self._checkpoint)
+                factors = factorize(self._bright - nudged * self._dark)
             self._counts[log_cut] = factors.positive_eigenvalues()
         return self._counts[log_cut]
 

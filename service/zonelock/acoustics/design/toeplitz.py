@@ -4,7 +4,6 @@ A matrix is `blocks` (J, L, L): block (i, j) is blocks[i − j] on and below the
 transpose above. A vector is (J, L), so here time is the first axis.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -13,9 +12,6 @@ import scipy.fft
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.parts import MANY_SPEAKERS, bin_parts, row_parts
-
-# Called often during long work. It may raise to abandon the work.
-Checkpoint = Callable[[], None]
 
 _MOST_REFINEMENTS = 12
 # Of the error's norm in the system, over the solution's. It moves a contrast by about 0.1 dB.
@@ -28,13 +24,7 @@ _CHUNK_SAMPLES = 2**19
 _SPEAKERS_PER_SEGMENT = 8
 
 
-def never_stop() -> None:
-    """The checkpoint of work that runs to its end."""
-
-
-def correlate(
-    responses: FloatArray, lags: int, checkpoint: Checkpoint = never_stop, segment: int = _SEGMENT
-) -> FloatArray:
+def correlate(responses: FloatArray, lags: int, segment: int = _SEGMENT) -> FloatArray:
     """Return the blocks of HᵀH: blocks[τ, a, b] = Σ_m Σ_n h_ma[n]·h_mb[n + τ].
 
     Long responses go in segments and many segments in chunks, so memory stays bounded.
@@ -58,7 +48,6 @@ def correlate(
         return np.ascontiguousarray(scipy.fft.rfft(padded).transpose(2, 0, 1))
 
     for first in range(0, len(starts), chunk):
-        checkpoint()
         group = starts[first : first + chunk]
         early = spectra(group, segment)
         late = early if segment == taps else spectra(group, segment + lags - 1)
@@ -116,7 +105,7 @@ class Factors:
         return int(np.count_nonzero(np.linalg.eigvalsh(self.pivots) > 0))
 
 
-def factorize(blocks: FloatArray, checkpoint: Checkpoint = never_stop) -> Factors:
+def factorize(blocks: FloatArray) -> Factors:
     """Run the block Levinson recursion, in 3·L³·J² operations. The matrix may be indefinite.
 
     It runs in the precision of `blocks`; the factors are double precision either way.
@@ -136,7 +125,6 @@ def factorize(blocks: FloatArray, checkpoint: Checkpoint = never_stop) -> Factor
     pivots[0] = blocks[0]
     with np.errstate(over="ignore", invalid="ignore"):
         for order in range(1, taps):
-            checkpoint()
             used = order * width
             np.matmul(reversed_row[:, -used:], forward[:used], out=mismatch[0])
             mismatch[1] = mismatch[0].T
@@ -180,9 +168,7 @@ class Inverse:
         return _apply(self._spectra, correlated @ self._weights, self._size)
 
 
-def solve_roughly(
-    blocks: FloatArray, right: FloatArray, checkpoint: Checkpoint = never_stop
-) -> FloatArray:
+def solve_roughly(blocks: FloatArray, right: FloatArray) -> FloatArray:
     """Solve a positive definite system to about 1%, in a time that grows as L²·J, not L³·J².
 
     These are conjugate gradients, preconditioned by the nearest block circulant (T. Chan, 1988).
@@ -197,7 +183,6 @@ def solve_roughly(
     inverses = np.linalg.inv(half + half.conj().transpose(0, 2, 1))
     solution, direction, residual, error = np.zeros_like(right), np.zeros_like(right), right, 1.0
     for _ in range(_MOST_ROUGH_STEPS):
-        checkpoint()
         corrected = _apply(inverses, residual, taps)
         previous, error = error, float(np.vdot(residual, corrected))
         if error <= _ROUGH_TOLERANCE**2 * np.vdot(solution, right):

@@ -8,7 +8,7 @@ import numpy as np
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.metrics import peak_gain_db
 from zonelock.acoustics.design.span import Pencil
-from zonelock.acoustics.design.toeplitz import Checkpoint, Product, column, correlate, never_stop
+from zonelock.acoustics.design.toeplitz import Product, column, correlate
 from zonelock.errors import DesignError
 
 # Tried in turn where the room is too ill-conditioned for the regularization asked for.
@@ -43,11 +43,9 @@ class Covariances:
     dark: FloatArray
 
     @classmethod
-    def of(
-        cls, bright: FloatArray, dark: FloatArray, lags: int, checkpoint: Checkpoint = never_stop
-    ) -> "Covariances":
+    def of(cls, bright: FloatArray, dark: FloatArray, lags: int) -> "Covariances":
         """Correlate the zones' (M, L, K) responses."""
-        return cls(correlate(bright, lags, checkpoint), correlate(dark, lags, checkpoint))
+        return cls(correlate(bright, lags), correlate(dark, lags))
 
 
 @dataclass(frozen=True)
@@ -70,13 +68,10 @@ def vast(
     parameters: VastParameters,
     *,
     cut_hint: float | None = None,
-    checkpoint: Checkpoint = never_stop,
 ) -> Solution:
     """Minimize ‖d_B − H_B·q‖² + μ·qᵀR_D′q within the span of the V best eigenvectors."""
     references = [parameters.reference_speaker]
-    return vast_together(
-        covariances, parameters, references, cut_hint=cut_hint, checkpoint=checkpoint
-    )[0]
+    return vast_together(covariances, parameters, references, cut_hint=cut_hint)[0]
 
 
 def vast_together(
@@ -87,7 +82,6 @@ def vast_together(
     gains: FloatArray | None = None,
     cut_hint: float | None = None,
     is_rough: bool = False,
-    checkpoint: Checkpoint = never_stop,
 ) -> list[Solution]:
     """`vast` for each of several reference loudspeakers, which share the work on the matrices.
 
@@ -110,7 +104,6 @@ def vast_together(
                     gains,
                     cut_hint,
                     is_rough,
-                    checkpoint,
                 )
         except np.linalg.LinAlgError as error:
             failure = str(error)
@@ -128,7 +121,6 @@ def _solve(
     gains: FloatArray,
     cut: float | None,
     is_rough: bool,
-    checkpoint: Checkpoint,
 ) -> list[Solution]:
     taps, speakers, _ = covariances.bright.shape
     mean_diagonal = np.trace(covariances.bright[0] + covariances.dark[0]) / speakers
@@ -145,7 +137,7 @@ def _solve(
         require_audible(reference, np.diag(measured[0]))
         # The desired signal is one column of H_B, so r_B is that column of R_B.
         cross = np.ascontiguousarray(column(measured, delay, reference)[:, live]) * gains[live]
-        pencil = pencil or Pencil(bright, dark, cross, checkpoint)
+        pencil = pencil or Pencil(bright, dark, cross)
         pencil.aim_at(cross)
         if parameters.rank is not None and parameters.rank < cross.size:
             filters, cut = pencil.partial_sum(parameters.rank, mu, cut)

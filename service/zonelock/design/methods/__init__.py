@@ -10,7 +10,6 @@ from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.design.listeners.grid import DELAY_SECONDS, Grid
 from zonelock.acoustics.design.listeners.room import SurveyedRoom
 from zonelock.acoustics.design.listeners.statistics import Mask
-from zonelock.acoustics.design.toeplitz import Checkpoint
 from zonelock.design.plan import Plan
 from zonelock.design.sizes import fitted_grid
 from zonelock.rooms.responses import RoomResponses
@@ -31,7 +30,6 @@ class Task(Generic[Memo]):
     room: RoomResponses
     plan: Plan
     memo: Memo | None
-    checkpoint: Checkpoint
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,7 +72,7 @@ class Listeners(Method[ListenersResult]):
         grid = self.grid(plan, room)
 
         def afresh(responses: Mapping[str, FloatArray]) -> ListenersResult:
-            expectation = SurveyedRoom(responses, grid, task.checkpoint).expectation()
+            expectation = SurveyedRoom(responses, grid).expectation()
             found = _design(expectation, plan, room.sound_speed)
             return replace(found, warnings=(*found.warnings, *shortening_warnings(plan, room)))
 

@@ -11,7 +11,7 @@ from zonelock.acoustics.design.listeners.statistics import Mask
 from zonelock.acoustics.design.metrics import GAIN_CEILING_DB, peak_gain_db
 from zonelock.acoustics.design.parts import MANY_SPEAKERS
 from zonelock.acoustics.design.span import LANCZOS_STEPS
-from zonelock.acoustics.design.toeplitz import Checkpoint, correlate
+from zonelock.acoustics.design.toeplitz import correlate
 from zonelock.acoustics.design.vast import Covariances, Solution, vast_together
 from zonelock.design.methods import Method, Outcome, Task
 from zonelock.design.plan import Plan
@@ -41,8 +41,8 @@ class Points(Method[Cuts]):
     def _solved(
         self, task: Task[Cuts], zones: Mapping[str, FloatArray], *, is_rough: bool
     ) -> Outcome[Cuts]:
-        plan, checkpoint = task.plan, task.checkpoint
-        blocks = {name: correlate(z, plan.filter_length, checkpoint) for name, z in zones.items()}
+        plan = task.plan
+        blocks = {name: correlate(z, plan.filter_length) for name, z in zones.items()}
         solutions: dict[int, Solution] = {}
         warnings = []
         # A zone's programmes share one system.
@@ -51,7 +51,7 @@ class Points(Method[Cuts]):
             covariances = Covariances(blocks[zone], sum(rest, first))
             targets = [plan.references[index] for index in places]
             hint = task.memo[places[0]] if task.memo else None
-            found, warning = _within_ceiling(covariances, plan, targets, hint, checkpoint, is_rough)
+            found, warning = _within_ceiling(covariances, plan, targets, hint, is_rough)
             solutions |= zip(places, found, strict=True)
             warnings += [warning] if warning else []
         ordered = [solutions[index] for index in range(len(plan.programmes))]
@@ -96,7 +96,6 @@ def _within_ceiling(
     plan: Plan,
     targets: list[int],
     hint: float | None,
-    checkpoint: Checkpoint,
     is_rough: bool,
 ) -> tuple[list[Solution], str | None]:
     """Making up for weak loudspeakers may not boost past the ceiling, or past the sound design."""
@@ -110,7 +109,6 @@ def _within_ceiling(
             gains=gains,
             cut_hint=hint,
             is_rough=is_rough,
-            checkpoint=checkpoint,
         )
 
     def boost(solutions: list[Solution]) -> float:

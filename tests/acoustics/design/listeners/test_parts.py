@@ -8,14 +8,13 @@ from tests.signals import error_db, random_responses
 from zonelock.acoustics.design.listeners.gradients import System, invert, times
 from zonelock.acoustics.design.listeners.grid import Grid
 from zonelock.acoustics.design.listeners.room import SurveyedRoom
-from zonelock.acoustics.design.toeplitz import never_stop
 from zonelock.lab import direct
 
 GRID = Grid(SNUG.sample_rate, 2048, 96, SNUG.taps)
 
 
 def survey(responses):
-    return SurveyedRoom({"seat": responses}, GRID, never_stop).surveys["seat"]
+    return SurveyedRoom({"seat": responses}, GRID).surveys["seat"]
 
 
 @pytest.mark.parametrize("support", [slice(0, 20), slice(5, 16)])
@@ -31,7 +30,7 @@ def test_conjugate_gradients_equal_the_dense_solution(support):
     expected[:, :taps][used] = np.linalg.solve(dense[np.ix_(*[used.ravel()] * 2)], right[used])
 
     wanted = scipy.fft.rfft(right, size).T
-    found = System(matrices, never_stop).solve(wanted, support, 0 * wanted, 1e-9)
+    found = System(matrices).solve(wanted, support, 0 * wanted, 1e-9)
     assert error_db(scipy.fft.irfft(found.T), expected) < -120
 
 
@@ -61,7 +60,7 @@ def test_the_statistics_are_nearer_to_the_ears_than_the_points_own():
         return spectra.conj().transpose(0, 2, 1) @ spectra / len(responses)
 
     points, ears = SNUG.measured().dark, SNUG.ears().dark
-    found = survey(points).statistics(np.ones(5, bool), never_stop).low * np.abs(points).max() ** 2
+    found = survey(points).statistics(np.ones(5, bool)).low * np.abs(points).max() ** 2
     assert np.linalg.eigvalsh(found).min() > -1e-5 * np.abs(found).max()
     band = np.flatnonzero((GRID.frequencies > 100) & (GRID.frequencies < 2000))
     true = cross_spectra(ears)[band]

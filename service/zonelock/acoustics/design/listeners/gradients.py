@@ -6,7 +6,6 @@ from scipy.linalg import lapack
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.parts import MANY_SPEAKERS, bin_parts
-from zonelock.acoustics.design.toeplitz import Checkpoint, never_stop
 
 # Of the error's norm in the system, over the solution's. Each pass starts from the last, so a tenth
 # of this adds no contrast.
@@ -31,11 +30,10 @@ def powers(matrices: ComplexArray, spectra: ComplexArray) -> FloatArray:
     return np.maximum(found, 0)
 
 
-def invert(matrices: ComplexArray, checkpoint: Checkpoint = never_stop) -> ComplexArray:
+def invert(matrices: ComplexArray) -> ComplexArray:
     """Hermitian matrices in place, a few at a time, since that is done in double precision."""
     speakers = matrices.shape[1]
     for bins in bin_parts(len(matrices), speakers):
-        checkpoint()
         if speakers > MANY_SPEAKERS:
             _invert_by_cholesky(matrices[bins])
         else:
@@ -62,10 +60,10 @@ class System:
     The inverse bin by bin, which is exact for filters of any length, is the preconditioner.
     """
 
-    def __init__(self, matrices: ComplexArray, checkpoint: Checkpoint) -> None:
-        self._matrices, self._checkpoint = matrices, checkpoint
+    def __init__(self, matrices: ComplexArray) -> None:
+        self._matrices = matrices
         self._size = 2 * (len(matrices) - 1)
-        self.inverses = invert(matrices.copy(), checkpoint)
+        self.inverses = invert(matrices.copy())
 
     def solve(
         self,
@@ -89,7 +87,6 @@ class System:
         direction = apply(self.inverses, residual)
         error = float(np.vdot(residual, direction))
         for _ in range(_MOST_STEPS):
-            self._checkpoint()
             # The start may be far off, so the error is weighed against what is reached.
             if error <= tolerance**2 * max(float(np.vdot(solution, wanted + residual)), 0):
                 break

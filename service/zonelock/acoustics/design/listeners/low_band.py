@@ -15,7 +15,6 @@ from zonelock.acoustics.design.listeners.thirds import Thirds
 from zonelock.acoustics.design.listeners.tone import levelling
 from zonelock.acoustics.design.listeners.weights import Weights
 from zonelock.acoustics.design.parts import MANY_SPEAKERS
-from zonelock.acoustics.design.toeplitz import Checkpoint
 
 # Later passes add no contrast. They are made only while the sound is not yet clear enough.
 _FEWEST_PASSES, _MOST_PASSES = 4, 10
@@ -117,7 +116,7 @@ class _Channel:
 
 
 def solve_low_band(
-    problem: Problem, targets: list[Target], boldness: Boldness, checkpoint: Checkpoint
+    problem: Problem, targets: list[Target], boldness: Boldness
 ) -> tuple[list[ComplexArray], list[FloatArray]]:
     """Return each programme's (bins, L) spectra, and its `_Channel.trim`.
 
@@ -136,7 +135,7 @@ def solve_low_band(
         _TRIAL_PASSES if problem.is_trial and len(problem.gains) > MANY_SPEAKERS else _MOST_PASSES
     )
     for count in range(1, most + 1):
-        system = weights.system(checkpoint)
+        system = weights.system()
         for channel in channels:
             right = channel.right(system, weights.late_share)
             channel.filters = system.solve(right, support, channel.filters)

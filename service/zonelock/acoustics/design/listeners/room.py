@@ -15,7 +15,6 @@ from zonelock.acoustics.design.listeners.region import FEWEST_POINTS
 from zonelock.acoustics.design.listeners.statistics import Mask, Statistics
 from zonelock.acoustics.design.listeners.survey import Survey
 from zonelock.acoustics.design.listeners.zone import ZoneDesigner, ZoneFilters
-from zonelock.acoustics.design.toeplitz import Checkpoint
 from zonelock.acoustics.design.vast import require_audible
 from zonelock.errors import DesignError
 from zonelock_common.curves import Curve
@@ -24,27 +23,24 @@ from zonelock_common.curves import Curve
 class SurveyedRoom:
     """The zones' (M, L, K) responses, ready to design from with all points or with some."""
 
-    def __init__(self, zones: Mapping[str, FloatArray], grid: Grid, checkpoint: Checkpoint) -> None:
-        self.grid, self._checkpoint = grid, checkpoint
+    def __init__(self, zones: Mapping[str, FloatArray], grid: Grid) -> None:
+        self.grid = grid
         self.surveys = {
-            name: Survey(responses, grid, checkpoint)
-            for name, responses in trimmed(zones, grid).items()
+            name: Survey(responses, grid) for name, responses in trimmed(zones, grid).items()
         }
 
     def expectation(self, kept: Mapping[str, Mask] | None = None) -> "Expectation":
         """From each zone's `kept` points; by default from all."""
         everything = {name: np.ones(len(s.responses), bool) for name, s in self.surveys.items()}
-        return Expectation(self, kept or everything, self._checkpoint)
+        return Expectation(self, kept or everything)
 
 
 class Expectation:
     """What some of the points let us expect at the ears in every zone."""
 
-    def __init__(
-        self, room: SurveyedRoom, kept: Mapping[str, Mask], checkpoint: Checkpoint
-    ) -> None:
+    def __init__(self, room: SurveyedRoom, kept: Mapping[str, Mask]) -> None:
         self._grid, self._surveys = room.grid, room.surveys
-        self._kept, self._checkpoint = kept, checkpoint
+        self._kept = kept
         self._held: dict[str, Statistics] = {}
         self._dark: dict[str, Statistics] = {}
 
@@ -59,7 +55,7 @@ class Expectation:
         regularization: float,
     ) -> ZoneFilters:
         """Filters for the programmes of one zone, which are to be quiet in all the others."""
-        survey, kept = self._surveys[zone].as_bright(self._checkpoint), self._kept[zone]
+        survey, kept = self._surveys[zone].as_bright(), self._kept[zone]
         is_usual = survey is self._surveys[zone]
         responses = survey.responses[kept]
         if not responses.any():
@@ -70,7 +66,7 @@ class Expectation:
         for reference in references:
             require_audible(reference, np.einsum("mlk,mlk->l", responses, responses, dtype=float))
         dark = self._others(zone)
-        bright = self._own(zone) if is_usual else survey.statistics(kept, self._checkpoint)
+        bright = self._own(zone) if is_usual else survey.statistics(kept)
         judge = Judge(responses, gains, self._grid, self._played(zone))
         problem = Problem(
             grid=self._grid,
@@ -86,7 +82,7 @@ class Expectation:
             regularization=regularization,
             is_trial=not kept.all(),
         )
-        found = ZoneDesigner(problem, judge, references, curves, self._checkpoint).design(mu)
+        found = ZoneDesigner(problem, judge, references, curves).design(mu)
         if is_usual:
             return found
         # Updates level the filters at the points as they were measured, which must change nothing.
@@ -123,7 +119,7 @@ class Expectation:
     def _own(self, zone: str) -> Statistics:
         if zone in self._held:
             return self._held[zone]
-        statistics = self._surveys[zone].statistics(self._kept[zone], self._checkpoint)
+        statistics = self._surveys[zone].statistics(self._kept[zone])
         if not self._grid.is_lean:
             self._held[zone] = statistics
         return statistics

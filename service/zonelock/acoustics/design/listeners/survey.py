@@ -19,7 +19,7 @@ from zonelock.acoustics.design.listeners.near_field import NearField
 from zonelock.acoustics.design.listeners.region import Region, steps_across
 from zonelock.acoustics.design.listeners.statistics import Mask, Statistics
 from zonelock.acoustics.design.parts import bin_parts, row_parts
-from zonelock.acoustics.design.toeplitz import Checkpoint, correlate
+from zonelock.acoustics.design.toeplitz import correlate
 
 Indices = np.typing.NDArray[np.intp]
 
@@ -48,11 +48,11 @@ class Survey:
         regions: one, unless there are very many points.
     """
 
-    def __init__(self, responses: FloatArray, grid: Grid, checkpoint: Checkpoint) -> None:
+    def __init__(self, responses: FloatArray, grid: Grid) -> None:
         responses, arrivals = in_step(responses, grid)
         self.responses, self.arrivals, self._grid = responses, arrivals / grid.sample_rate, grid
         self.played = Bands.played_by(responses, grid.sample_rate)
-        self.spectra = _low_spectra(responses, grid, checkpoint)
+        self.spectra = _low_spectra(responses, grid)
         self._near_field = NearField.of(responses, self.arrivals, grid.sample_rate)
         self._unknown = self._near_field.unknown
         self._evened: Survey | None = None
@@ -62,7 +62,7 @@ class Survey:
             Region.of(self.spectra[:, group], grid.low_frequencies) for group in self._groups
         ]
 
-    def as_bright(self, checkpoint: Checkpoint) -> "Survey":
+    def as_bright(self) -> "Survey":
         """For the zone's own programmes: no point counts more for being near a loudspeaker."""
         if not self._near_field.deviations.any():
             return self
@@ -70,16 +70,15 @@ class Survey:
             return self._evened
         survey = copy(self)
         survey.responses = self._near_field.evened(self.responses)
-        survey.spectra = _low_spectra(survey.responses, self._grid, checkpoint)
+        survey.spectra = _low_spectra(survey.responses, self._grid)
         survey._unknown = np.zeros_like(self._unknown)
         self._evened = None if self._grid.is_lean else survey
         return survey
 
-    def statistics(self, kept: Mask, checkpoint: Checkpoint) -> Statistics:
+    def statistics(self, kept: Mask) -> Statistics:
         """From the `kept` points alone, for ears anywhere among all the points."""
         total = None
         for points, region, share in self._parts(kept):
-            checkpoint()
             total = self._of(points, region).added_to(total, share)
         if total is None:
             raise ValueError("no point is kept")
@@ -191,10 +190,9 @@ class Survey:
         return high
 
 
-def _low_spectra(responses: FloatArray, grid: Grid, checkpoint: Checkpoint) -> ComplexArray:
+def _low_spectra(responses: FloatArray, grid: Grid) -> ComplexArray:
     spectra = np.empty((len(grid.low_frequencies), *responses.shape[:2]), np.complex64)
     for point, paths in enumerate(responses):
-        checkpoint()
         spectra[:, point] = scipy.fft.rfft(paths, grid.size)[:, : len(spectra)].T
     return spectra
 

@@ -6,7 +6,6 @@ from zonelock.acoustics.arrays import ComplexArray, FloatArray
 from zonelock.acoustics.design.listeners.gradients import System
 from zonelock.acoustics.design.listeners.problem import Problem
 from zonelock.acoustics.design.listeners.thirds import Thirds
-from zonelock.acoustics.design.toeplitz import Checkpoint
 
 # The dark zone's weight in the first pass. Most rooms are about as clear as their reference then.
 _FIRST_MU = 400.0
@@ -49,16 +48,15 @@ class Weights:
         """(bins,): how much of its late sound a pass asks for again. Under 0 it cancels some."""
         return self._thirds.line(np.maximum(self._spare, _LEAST_LATE))
 
-    def system(self, checkpoint: Checkpoint) -> System:
+    def system(self) -> System:
         if self._system is None:
-            checkpoint()
             problem, curve = self._problem, self._thirds.curve
             loading = problem.loading(problem.bright.level + problem.dark.level)
             loading = loading * curve(self._regularization)
             matrices = problem.system(
                 problem.bright.low, problem.dark.low, curve(self._mu), loading
             )
-            self._system = System(matrices, checkpoint)
+            self._system = System(matrices)
         return self._system
 
     def follow_clarity(self, octaves: FloatArray, lost_db: FloatArray) -> None:

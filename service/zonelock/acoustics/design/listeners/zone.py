@@ -20,7 +20,6 @@ from zonelock.acoustics.design.listeners.targets import (
     stand_in,
     targets_for,
 )
-from zonelock.acoustics.design.toeplitz import Checkpoint
 from zonelock_common.curves import Curve
 
 # Tried in turn. The first lead is the default delay's; a longer delay is tried whole before it.
@@ -70,9 +69,8 @@ class ZoneDesigner:
         judge: Judge,
         references: Sequence[int],
         curves: Sequence[Curve | None],
-        checkpoint: Checkpoint,
     ) -> None:
-        self._problem, self._judge, self._checkpoint = problem, judge, checkpoint
+        self._problem, self._judge = problem, judge
         self._level = min(1.0, problem.typical_gain / WEAK_GAIN)
         plain = targets_for(problem, references, self._level)
         self._tones = [
@@ -101,9 +99,7 @@ class ZoneDesigner:
             ladder = (replace(ladder[0], lead=math.inf), *ladder)
         for step in ladder if mu > 0 else ():
             weight = min(mu, step.most_mu)
-            lows, trims = solve_low_band(
-                problem, self._targets, replace(step, most_mu=weight), self._checkpoint
-            )
+            lows, trims = solve_low_band(problem, self._targets, replace(step, most_mu=weight))
             targets = list(map(self._trimmed, self._targets, trims))
             filters, verdicts = self._joined(lows, targets, weight, step.is_free)
             if np.isfinite(filters).all():
@@ -120,7 +116,6 @@ class ZoneDesigner:
         high = HighBand(problem, self._targets, mu, is_free) if is_split else None
         share = problem.grid.low_share().astype(np.float32)[:, None]
         for direct_share in _DIRECT_SHARES:
-            self._checkpoint()
             spectra = lows
             if high:
                 highs = high.solve(direct_share * problem.played.edges[-1])
