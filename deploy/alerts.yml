@@ -83,6 +83,13 @@ groups:
         annotations:
           summary: "{{ $labels.room }} no longer fits its responses; put back what moved, or measure"
 
+      - alert: ZonelockLoudspeakersDrifted
+        expr: zonelock_drift_cost_decibels > 1.5
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "The loudspeakers of {{ $labels.room }} have drifted apart; turn on follow_gains"
+
       - alert: ZonelockLoudspeakerFault
         expr: zonelock_speaker_health{status=~"changed|silent|inverted"} == 1
         for: 5m

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.harness import wait_until
+from tests.harness import unpack, wait_until
 
 
 def play_until_named(api, gains):
@@ -16,3 +16,11 @@ def play_until_named(api, gains):
     assert api.state()["measured_gains"]
     wait_until(lambda: api.state()["fault_cost_db"])
     return api.settled()
+
+
+def play_drifted(api, drift_db, seconds=30, name="room"):
+    """Return the last filters that a client got, while its loudspeakers were so far off."""
+    with api.stream(name) as stream:
+        stream.speaker_gains = 10 ** (np.array(drift_db) / 20)
+        stream.play(343, 4 * seconds)
+        return unpack(stream.filters[-1]["coefficients"])

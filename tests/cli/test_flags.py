@@ -45,6 +45,14 @@ def test_settings_in_short_and_as_json(programmes, gains):
     assert found == [("Full", None), ("rear", 3)]
 
 
+def test_a_switch_needs_no_value():
+    assert given(Settings, "--follow-gains", "--mu", "2").follow_gains is True
+    assert given(Settings, "--follow-gains", " Off").named == {"follow_gains": False}
+    assert given(Settings, "--follow-gains", "null").named == {}
+    with pytest.raises(InputError, match="follow_gains is 'lounge'"):
+        given(Settings, "--follow-gains", "lounge")
+
+
 def test_new_flags_spoil_no_abbreviation():
     layout = given(Layout, "--o", "bright:1", "--p={speaker}", "--speaker", "2,0", "--te", "-2,5")
     assert (layout.observation.zone, layout.pattern) == ("bright", "{speaker}")

@@ -56,6 +56,7 @@ SOUND = {
     "zonelock_refused_filters_total": "3x60",
     "zonelock_connected": ON,
     "zonelock_measure_again": OFF,
+    "zonelock_drift_cost_decibels": "1x60",
     'zonelock_speaker_health{status="unknown"}': ON,
     # An hour's silence.
     "zonelock_estimate_age_seconds": "0+60x60",
@@ -76,6 +77,7 @@ CAUSES = {
     "ZonelockClientGone": {"zonelock_connected": "1x30 0x29"},
     "ZonelockNotTracking": {'zonelock_held_frames_total{reason="dead_microphone"}': FRAMES},
     "ZonelockMeasureAgain": {"zonelock_measure_again": ON},
+    "ZonelockLoudspeakersDrifted": {"zonelock_drift_cost_decibels": "2x60"},
     "ZonelockLoudspeakerFault": {'zonelock_speaker_health{status="inverted"}': ON},
 }
 

@@ -18,6 +18,8 @@ def compare(now: State, new: State) -> str:
     is_mended = now["measured_gains"] == new["settings"]["speaker_gains"]
     old, fresh = _figures(now, now["fault_cost_db"] if is_mended else None), _figures(new, None)
     rows += [(label, old.get(label, "-"), fresh.get(label, "-")) for label in fresh | old]
+    if (cost := now.get("drift_cost_db")) and new["settings"]["follow_gains"]:
+        rows.append(("contrast lost to drift", f"{cost:.1f} dB", "none"))
     warnings = [f"warning: {plain(warning)}" for warning in new["warnings"]]
     if new["assessing"]:
         warnings.append("The prediction for listeners is not ready yet. Run the preview again.")

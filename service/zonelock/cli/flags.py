@@ -22,6 +22,7 @@ _METAVARS = dict.fromkeys(ZONES, "VARIABLE[:MICROPHONES]") | {
     "optimize_for": "points|listeners",
     "programmes": "ZONE[:SPEAKER],...",
     "speaker_gains": "GAIN,...",
+    "follow_gains": "true|false",
 }
 # A comma ends it, unless it is inside `ir{1,2}` or between two microphones.
 _ZONE_ENTRY = r"(?:\{[^{}]*\}|\([^()]*\)|[^,;:])+(?::[^,;]*(?:,[ \d-]+(?=[,;]|$))*)?"
@@ -53,10 +54,14 @@ def add_option_flags(parser: argparse.ArgumentParser, model: type[Options]) -> N
         help="all the options of this group at once, as JSON text or a .json or .toml file",
     )
     for name, field in model.model_fields.items():
-        default = "" if field.default is None else f" (default: {field.default})"
+        is_switch = isinstance(field.default, bool)
+        shown = str(field.default).lower() if is_switch else field.default
+        default = "" if shown is None else f" (default: {shown})"
         group.add_argument(
             _flag(name),
             action="append" if name == "zones" else "store",
+            nargs="?" if is_switch else None,
+            const="true" if is_switch else None,
             metavar=_METAVARS.get(name, "X"),
             help=f"{field.description}{default}".replace("%", "%%"),
         )

@@ -71,7 +71,7 @@ def value_text(value: object) -> str:
     if isinstance(value, dict):
         speaker = value.get("reference_speaker")
         return f"{value['zone']}{'' if speaker is None else f':{speaker}'}"
-    return str(value).removesuffix(".0")
+    return str(value).lower() if isinstance(value, bool) else str(value).removesuffix(".0")
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -255,6 +255,11 @@ def _health(state: State) -> Lines:
         yield "speakers", "; ".join(f"{key}: {', '.join(some)}" for key, some in groups.items())
     if state.get("measured_gains"):
         yield "", "to compensate for the faults, run `zonelock set ROOM --measured-gains`"
+    if (trims := state.get("trims_db")) is not None:
+        listed = [f"{index}: {trim:+.1f}" for index, trim in enumerate(trims) if round(trim, 1)]
+        yield "trims", f"{', '.join(listed)} dB" if listed else "none"
+    if cut := round(state.get("ceiling_cut_db", 0), 1):
+        yield "", f"all loudspeakers play {cut} dB lower, to stay under the gain ceiling"
 
 
 def _origin(state: State) -> Lines:

@@ -48,10 +48,19 @@ class PriceFaults:
 
 
 @dataclass(frozen=True)
+class PriceDrift:
+    """The same for a drift that the filters do not follow."""
+
+    designs: Designs
+    design: Design
+    gains: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Announce:
     """These filters are now in force."""
 
     design: Design
 
 
-Action = AskFilters | DesignAhead | Assess | Abandon | PriceFaults | Announce
+Action = AskFilters | DesignAhead | Assess | Abandon | PriceFaults | PriceDrift | Announce

@@ -24,6 +24,9 @@ class _Deaf:
     def set_gains(self, gains: tuple[float, ...]) -> None:
         """There is nothing to allow for."""
 
+    def take_gain_reading(self) -> None:
+        """There is nothing to hear them with."""
+
     def update(self, observation: Observation) -> Estimate:
         return Estimate(self.speed, hold=Hold.NO_MICROPHONE)
 

@@ -1,6 +1,7 @@
 """What a room remembers of its loudspeakers' health, and what it tells the operator."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,6 +9,8 @@ from zonelock.acoustics.tracking.estimate import SpeakerHealth
 
 _UNKNOWN = SpeakerHealth(None, "unknown")
 _LEFT_OUT = SpeakerHealth(None, "left_out")
+# dB of contrast that a drift must cost to be warned of, and under which the warning ends.
+_COSTLY_DB, _BEARABLE_DB = 1.5, 1.2
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,17 @@ class Health:
     def unknown(cls, gains: tuple[float, ...]) -> Self:
         return cls(gains, tuple(_UNKNOWN if gain else _LEFT_OUT for gain in gains))
 
-    def heard(self, found: tuple[SpeakerHealth, ...]) -> Self:
-        """A fault stands until the audio disproves it: a pause or a new stream does not."""
+    def heard(self, found: tuple[SpeakerHealth, ...], beyond: Collection[int] = ()) -> Self:
+        """A fault stands until the audio disproves it: a pause or a new stream does not.
+
+        Args:
+            beyond: those that are too far for a trim, though they may be near the last one.
+        """
+        if beyond:
+            found = tuple(
+                replace(one, status="changed") if at in beyond and one.status == "ok" else one
+                for at, one in enumerate(found)
+            )
         speakers = tuple(
             old if old == _LEFT_OUT or (old.is_fault and new.status == "unknown") else new
             for old, new in zip(self.speakers, found, strict=True)
@@ -70,3 +82,23 @@ class Health:
         change = 20 * math.log10(abs(found.gain / self.gains[index]))
         way = "louder" if change > 0 else "quieter"
         return f"is {abs(change):.0f} dB {way}: its volume knob has likely been moved"
+
+
+@dataclass(frozen=True)
+class DriftCost:
+    """The listeners' contrast in dB that a drift costs while the filters do not follow it."""
+
+    decibels: float | None = None
+    is_costly: bool = False
+
+    def then(self, decibels: float) -> "DriftCost":
+        return DriftCost(decibels, decibels > (_BEARABLE_DB if self.is_costly else _COSTLY_DB))
+
+    @property
+    def warnings(self) -> list[str]:
+        if not self.is_costly:
+            return []
+        return [
+            f"the loudspeakers' gains have drifted apart, which costs about {self.decibels:.1f} dB "
+            "of contrast. Set follow_gains to true, and the filters will make up for it"
+        ]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.tracking.estimate import Estimate, SpeakerHealth, SpeedModel
+from zonelock.acoustics.tracking.estimate import Estimate, GainReading, SpeakerHealth, SpeedModel
 from zonelock.control.meters import Peaks
 from zonelock.control.playback import Playback, Shape
 from zonelock.control.updates import UpdateRule
@@ -33,6 +33,7 @@ class Step:
         filters_due: the speed to design for, if the air has moved far enough.
         is_misfit: the room has for some seconds not matched its responses.
         health: each loudspeaker's, against `speaker_gains`.
+        gain_reading: every few seconds of firm tracking.
     """
 
     estimate: Estimate
@@ -41,6 +42,7 @@ class Step:
     health: tuple[SpeakerHealth, ...] | None = None
     speaker_gains: tuple[float, ...] | None = None
     peaks: Peaks | None = None
+    gain_reading: GainReading | None = None
 
 
 class ControlLoop:
@@ -73,4 +75,5 @@ class ControlLoop:
             health=self._estimator.health,
             speaker_gains=self._gains,
             peaks=Peaks.of(frame, observation.outputs),
+            gain_reading=self._estimator.take_gain_reading(),
         )

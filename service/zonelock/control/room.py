@@ -11,18 +11,21 @@ from zonelock.control.actions import (
     AskFilters,
     Assess,
     DesignAhead,
+    PriceDrift,
     PriceFaults,
 )
 from zonelock.control.controls import Controls
 from zonelock.control.designs import Designs
+from zonelock.control.drift import Drift
 from zonelock.control.faders import Faders
-from zonelock.control.health import Health
+from zonelock.control.health import DriftCost, Health
 from zonelock.control.loop import Standing, Step
 from zonelock.control.margins import Margin, Paths
 from zonelock.control.meters import Peaks
 from zonelock.control.mixer import Mixer
 from zonelock.control.playback import Shape
 from zonelock.control.setup import Setup
+from zonelock.control.trims import Trimmed, trim
 from zonelock.control.updates import UpdateRule
 from zonelock.design import Design
 from zonelock.rooms.settings import Settings
@@ -59,7 +62,8 @@ class Room:
     Attributes:
         speed: the last good estimate; None before the first.
         wanted_speed: of the filters last asked for, whether or not they are ready.
-        design: the filters in force.
+        filters: those in force, with and without their trims.
+        drift: it may be replaced before `start`, by one that was stored.
         acting: the settings, with what the design chose filled in.
         error: why the last design failed.
     """
@@ -71,16 +75,33 @@ class Room:
         )
         self.mixer.move_to(setup.lineup)
         self.wanted_speed = self.present_speed
-        self.design: Design | None = None
+        self.filters: Trimmed | None = None
         self.acting = self._acting_settings()
         self.error: str | None = None
         self.assessment_error: str | None = None
         self.client: Client | None = None
         self.health = Health.unknown(setup.speaker_gains)
+        self.drift, self.drift_cost = Drift(setup.speaker_gains), DriftCost()
         self.measure_again = False
         self._asked = self._answered = 0
         self._designed_by: Designs | None = None
         self._paths: Paths | None = None
+
+    @property
+    def design(self) -> Design | None:
+        """The filters in force, as they play."""
+        return self.filters.design if self.filters else None
+
+    @property
+    def follows_gains(self) -> bool:
+        return self.setup.settings.follow_gains and bool(self.setup.responses.listening_zones)
+
+    @property
+    def allowed_gains(self) -> tuple[float, ...] | None:
+        """The loudspeakers' gains that the filters make up for; None if all are as measured."""
+        if self.setup.settings.follow_gains and any(self.drift.decibels):
+            return self.drift.gains
+        return self.setup.settings.speaker_gains
 
     @property
     def controls(self) -> Controls:
@@ -124,8 +145,13 @@ class Room:
         return Standing(
             filter_speed=self.wanted_speed,
             threshold=self.acting.threshold,
-            speaker_gains=self.setup.settings.speaker_gains,
+            speaker_gains=self.allowed_gains,
         )
+
+    def trimmed(self, design: Design) -> Trimmed:
+        """A design for the present settings, as it would play."""
+        follows = self.follows_gains
+        return trim(design, [0.0 - drift if follows else 0.0 for drift in self.drift.decibels])
 
     def start(self) -> list[Action]:
         return [self._ask(self.wanted_speed)]
@@ -146,7 +172,14 @@ class Room:
         # A new stream starts without the finding, and has not disproved it until it tracks.
         if step.is_misfit or not step.estimate.hold:
             self.measure_again = step.is_misfit
-        actions = self._take_health(step)
+        faults, drift = self.health.faults, self.drift.decibels
+        self._take_health(step)
+        self._take_drift(step)
+        actions: list[Action] = []
+        if drift != self.drift.decibels:
+            actions = self._follow_drift()
+        elif faults != self.health.faults:
+            actions = self._price_faults()
         if step.filters_due is not None and self.setup.responses.listening_zones:
             actions.append(self._ask(step.filters_due))
         return actions
@@ -156,11 +189,13 @@ class Room:
             return []
         actions: list[Action] = [Announce(design)]
         was_ready = self.is_ready
-        self.design, self.error, self._designed_by = design, None, request.designs
+        if not (was_ready and self.filters and self.filters.untrimmed is design):
+            self.filters = self.trimmed(design)
+        self.error, self._designed_by = None, request.designs
         if not was_ready:
             self.mixer.in_force, self._paths = self.setup.lineup, None
             self.acting = self._acting_settings()
-            actions += self._price_faults()
+            actions += self._price_faults() + self._price_drift()
             if self.setup.responses.listening_zones:
                 actions.append(Assess(request.designs))
         return actions + self._design_ahead()
@@ -174,8 +209,13 @@ class Room:
         if request.designs is self.setup.designs:
             self.assessment_error = reason
 
-    def priced(self, request: PriceFaults, cost_db: float) -> None:
-        if request.designs is self.setup.designs and request.faults == self.health.faults:
+    def priced(self, request: PriceFaults | PriceDrift, cost_db: float) -> None:
+        if request.designs is not self.setup.designs:
+            return
+        if isinstance(request, PriceDrift):
+            if request.gains == self.drift.gains and not self.follows_gains:
+                self.drift_cost = self.drift_cost.then(cost_db)
+        elif request.faults == self.health.faults:
             self.health = replace(self.health, cost_db=cost_db)
 
     def change(self, setup: Setup, speed: float) -> list[Action]:
@@ -185,22 +225,28 @@ class Room:
         self.mixer.move_to(setup.lineup)
         if setup.speaker_gains != before.speaker_gains:
             self.health = Health.unknown(setup.speaker_gains)
+            self.drift, self.drift_cost = self.drift.against(setup.speaker_gains), DriftCost()
         if setup.shape.frame_length != before.shape.frame_length:
             self.dismiss("room_changed", "frame_length was changed; connect again")
         if self.client and self.client.shape.programmes not in (None, setup.programmes):
             self.dismiss("room_changed", "the number of programmes was changed; connect again")
-        if setup.designs is before.designs:
-            return []
-        self.error = self.assessment_error = None
-        self._designed_by = None
-        return [Abandon(before.designs), self._ask(speed)]
+        actions: list[Action] = []
+        if setup.designs is not before.designs:
+            self.error = self.assessment_error = None
+            self._designed_by = None
+            actions = [Abandon(before.designs), self._ask(speed)]
+        if setup.settings.follow_gains != before.settings.follow_gains:
+            self.drift.refine()
+            actions += self._follow_drift()
+        return actions
 
     def trial(self, setup: Setup) -> tuple["Room", AskFilters]:
         """Return a room as this one would be with new settings, and the filters that it needs."""
         room = Room(setup, self.speed, Mixer(self.mixer.faders))
         room.client, room.measure_again = self.client, self.measure_again
+        room.drift = self.drift.against(setup.speaker_gains)
         if setup.speaker_gains == self.setup.speaker_gains:
-            room.health = self.health
+            room.health, room.drift_cost = self.health, self.drift_cost
         is_redesigned = setup.designs is not self.setup.designs
         return room, room._ask(self.present_speed if is_redesigned else self.wanted_speed)
 
@@ -212,6 +258,7 @@ class Room:
     def admit(self, client: Client) -> list[Action]:
         self.dismiss("replaced", "another client has taken over this room")
         self.client, self.mixer.sources = client, None
+        self.drift.doubt()
         return self._design_ahead()
 
     def release(self, client: Client) -> None:
@@ -242,15 +289,45 @@ class Room:
         speeds = UpdateRule(self.wanted_speed, self.acting.threshold).neighbours()
         return [DesignAhead(self.setup.designs, speeds)]
 
-    def _take_health(self, step: Step) -> list[Action]:
+    def _take_health(self, step: Step) -> None:
         # A frame that was under way when the gains changed was judged against the old ones.
-        if step.health is None or step.speaker_gains != self.setup.settings.speaker_gains:
-            return []
-        faults, self.health = self.health.faults, self.health.heard(step.health)
-        return [] if faults == self.health.faults else self._price_faults()
+        if step.health is None or step.speaker_gains != self.allowed_gains:
+            return
+        self.health = self.health.heard(
+            step.health, self.drift.beyond if self.follows_gains else ()
+        )
+        self.drift.give_up({at for at, fault in self.health.faults.items() if fault != "changed"})
+
+    def _take_drift(self, step: Step) -> None:
+        if step.is_misfit or self.controls.bypass:
+            self.drift.doubt()
+        elif step.gain_reading and step.estimate.is_firm and self.setup.responses.listening_zones:
+            self.drift.hear(step.gain_reading)
+
+    def _follow_drift(self) -> list[Action]:
+        """Filters that are about to be replaced keep their trims, unless trims are turned off."""
+        if self.filters and (self.is_ready or not self.follows_gains):
+            filters = self.trimmed(self.filters.untrimmed)
+            if filters.trims_db != self.filters.trims_db:
+                self.filters = filters
+        return self._price_faults() + self._price_drift()
 
     def _price_faults(self) -> list[Action]:
-        gains = self.health.measured_gains
-        if not (gains and self.design and self.is_ready and self.setup.responses.listening_zones):
+        measured, filters = self.health.measured_gains, self.filters
+        if not (measured and filters and self.is_ready and self.setup.responses.listening_zones):
             return []
-        return [PriceFaults(self.setup.designs, self.design, self.health.faults, gains)]
+        # A sound loudspeaker's trim and drift cancel. A faulty one's trim makes up for a part.
+        faults = self.health.faults
+        gains = tuple(
+            gain * 10 ** (filters.trims_db[at] / 20) if at in faults else gain
+            for at, gain in enumerate(measured)
+        )
+        return [PriceFaults(self.setup.designs, filters.untrimmed, faults, gains)]
+
+    def _price_drift(self) -> list[Action]:
+        """It is dear, but a drift seldom changes, and sound loudspeakers have none."""
+        if self.follows_gains or not any(self.drift.decibels):
+            self.drift_cost = DriftCost()
+        elif self.filters and self.is_ready:
+            return [PriceDrift(self.setup.designs, self.filters.untrimmed, self.drift.gains)]
+        return []

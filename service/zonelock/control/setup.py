@@ -50,7 +50,7 @@ class Setup:
     @cached_property
     def design_id(self) -> str:
         """Equal, on any service, for equal zones and settings of the design."""
-        tracking = _ESTIMATOR_SETTINGS | {"threshold"}
+        tracking = _ESTIMATOR_SETTINGS | {"threshold", "follow_gains"}
         named = {key: value for key, value in self.settings.named.items() if key not in tracking}
         text = json.dumps([self.zones_checksum, named], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -133,8 +133,8 @@ def _warnings(found: Comparison, expected: Sequence[float]) -> Iterator[str]:
     for speaker in found.changed:
         yield (
             f"loudspeaker {speaker} had a gain of {found.gains[speaker]:.2f} in the new takes, "
-            f"but speaker_gains has {expected[speaker]:g}; the takes were corrected for that, "
-            "but the filters are not, so repair it or set that gain"
+            f"but {expected[speaker]:.3g} was expected; the takes were corrected for that, "
+            "but the filters are not, so repair it or set that in speaker_gains"
         )
     if found.moved:
         yield (

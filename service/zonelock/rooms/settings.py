@@ -67,6 +67,12 @@ class Settings(Options):
         description="Each loudspeaker's gain relative to its measurement, which the filters "
         "compensate for. 1 is unchanged, -1 is inverted, and 0 leaves the loudspeaker out",
     )
+    follow_gains: Annotated[bool, AS_WORD] = Field(
+        False,
+        title="Follow loudspeaker drift",
+        description="The filters make up for each loudspeaker's slow drift of up to 3 dB, "
+        "as loudspeaker health measures it",
+    )
     filter_length: FilterLength = Field(
         500, title="Filter length", description="Number of taps in each filter"
     )
@@ -240,7 +246,10 @@ class Settings(Options):
 
     def stored(self) -> dict[str, Any]:
         """Every value, so that a room keeps its sound if defaults change, and which were named."""
-        return self.model_dump(mode="json") | {"named": sorted(self.model_fields_set)}
+        # Releases refuse a setting that they do not know, so this one is left out while it is off.
+        unused = set() if self.follow_gains else {"follow_gains"}
+        values = self.model_dump(mode="json", exclude=unused)
+        return values | {"named": sorted(self.model_fields_set)}
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "Settings":
@@ -249,6 +258,7 @@ class Settings(Options):
         named = values.pop("named", None)
         if named is None:
             named = [key for key, value in values.items() if value != _VERSION_1_DEFAULTS.get(key)]
+        values.setdefault("follow_gains", False)
         if not isinstance(named, list) or not all(isinstance(key, str) for key in named):
             raise InputError("settings: named is damaged, expected a list of settings")
         return cls._with_named(values, set(named))

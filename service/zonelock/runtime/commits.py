@@ -12,7 +12,7 @@ from zonelock.design import Design
 from zonelock.errors import ZonelockError
 from zonelock.rooms import limits
 from zonelock.rooms.settings import Settings
-from zonelock.runtime import stored_mixer
+from zonelock.runtime import stored_drift, stored_mixer
 from zonelock.runtime.conditions import Conditions, GainRisesError
 from zonelock.runtime.live import LiveRoom
 from zonelock.runtime.previews import Previews, within
@@ -71,10 +71,10 @@ class Commits:
                     unopened, stored_mixer.lineup_of(unopened, room.setup)
                 )
             room.mixer.move_to(room.setup.lineup)
-            installed = self._registry.install(name, room)
-            installed.has_unsaved_controls = not is_new
             kept = live or unopened
-            installed.records = (kept.records if kept else {}) | (records or {})
+            merged = (kept.records if kept else {}) | (records or {})
+            installed = self._registry.install(name, room, merged)
+            installed.has_unsaved_controls = not is_new
             installed.unsaved.record_keys |= live.unsaved.record_keys if live else set()
 
         await self._commit(name, room.setup, room.wanted_speed, write, install, conditions)
@@ -104,7 +104,7 @@ class Commits:
                 # Once the change is accepted, the room reports a late failure itself.
                 trial = self._queue.submit(name, setup.designs, speed, Urgency.ASKED)
                 if live and conditions.checks_gain:
-                    _check_gain(live.room, await within(_CHECKED_TRIAL_SECONDS, trial))
+                    _check_gain(live, setup, await within(_CHECKED_TRIAL_SECONDS, trial))
                 else:
                     await within(_TRIAL_SECONDS, trial)
             if live:
@@ -141,7 +141,10 @@ class Commits:
             await asyncio.sleep(_FADE_SECONDS)
 
 
-def _check_gain(room: Room, design: Design | None) -> None:
-    before, after = (one.peak_gain_db if one else None for one in (room.design, design))
+def _check_gain(live: LiveRoom, setup: Setup, design: Design | None) -> None:
+    coming = Room(setup, None)
+    coming.drift = stored_drift.from_records(live.records, setup)
+    designs = live.room.design, design and coming.trimmed(design).design
+    before, after = (one.peak_gain_db if one else None for one in designs)
     if risk := gain_risk(before, after):
         raise GainRisesError(risk)

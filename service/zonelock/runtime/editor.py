@@ -113,7 +113,8 @@ class Editor:
             if is_joined(before.responses, part, adds=adds):
                 return
             conditions.require_etag(before.etag)
-            gains, settings = before.speaker_gains, before.settings
+            # The takes hold the drift, and the rest of the room does not.
+            gains, settings = registry.get(name).room.drift.gains, before.settings
             joined = await asyncio.to_thread(join, before.responses, part, gains, adds=adds)
             setup = await registry.prepare(name, joined.responses, settings)
 

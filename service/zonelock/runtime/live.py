@@ -5,14 +5,18 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, TypeVar
 
 from zonelock.acoustics.air import air_temperature
 from zonelock.control import actions
+from zonelock.control.drift import Drift
 from zonelock.control.loop import Step
 from zonelock.control.room import Client, Room
+from zonelock.control.trims import Trimmed
 from zonelock.design import Design
 from zonelock.errors import UnavailableError, ZonelockError
+from zonelock.runtime import stored_drift
 from zonelock.runtime.metrics import Metrics
 from zonelock.runtime.unsaved import Unsaved
 from zonelock.store import Entry
@@ -34,14 +38,18 @@ class LiveRoom:
         estimated_at: the monotonic time of the last good estimate.
     """
 
-    def __init__(self, name: str, room: Room, queue: DesignQueue, metrics: Metrics) -> None:
+    def __init__(
+        self, name: str, room: Room, queue: DesignQueue, metrics: Metrics, records: dict[str, Any]
+    ) -> None:
         self.name, self.room = name, room
         self.queue, self.metrics = queue, metrics
         self.unsaved = Unsaved(room, time.monotonic())
         self.has_unsaved_controls = False
         self.storage_warning: str | None = None
         self.notices: list[str] = []
-        self.records: dict[str, Any] = {}
+        self.records = records
+        room.drift = stored_drift.from_records(records, room.setup)
+        self._kept_drift = (0.0,) * len(room.drift.decibels)
         self.watchers: set[asyncio.Event] = set()
         self.estimated_at = time.monotonic()
         metrics.begin(name)
@@ -59,10 +67,12 @@ class LiveRoom:
                     self._assess(action)
                 case actions.Abandon(designs):
                     self.queue.abandon(designs)
-                case actions.PriceFaults():
+                case actions.PriceFaults() | actions.PriceDrift():
                     self._price(action)
                 case actions.Announce(design):
                     self._announce(design)
+        if (drift := self.room.drift).decibels != self._kept_drift:
+            self._keep_drift(drift)
         for watcher in self.watchers:
             watcher.set()
 
@@ -116,17 +126,23 @@ class LiveRoom:
         )
         return reply
 
-    async def design_for(self, speed: float | None) -> Design:
+    async def filters_for(self, speed: float | None) -> Trimmed:
         """Return the filters for exactly `speed`, or those in force, changing nothing."""
         room = self.room
-        if speed is None and room.design:
-            return room.design
+        if speed is None and room.filters:
+            return room.filters
         wanted = room.wanted_speed if speed is None else speed
         future = self.queue.submit(self.name, room.setup.designs, wanted, Urgency.ASKED)
         try:
-            return await asyncio.wrap_future(future)
+            return room.trimmed(await asyncio.wrap_future(future))
         except AbandonedError as error:
             raise UnavailableError("the room changed while this was designed; ask again") from error
+
+    def _keep_drift(self, drift: Drift) -> None:
+        self._kept_drift = drift.decibels
+        self.keep_record(stored_drift.DRIFT_RECORD, stored_drift.to_record(drift, self.room.setup))
+        found = " ".join(f"{each:+.1f}" for each in drift.decibels)
+        log.info("room %r: the loudspeakers have drifted by %s dB", self.name, found)
 
     def _temperature(self, speed: float) -> float:
         return air_temperature(speed, self.room.setup.responses.humidity)
@@ -149,10 +165,10 @@ class LiveRoom:
             lambda reason: self.room.assessment_failed(request, reason),
         )
 
-    def _price(self, request: actions.PriceFaults) -> None:
-        price = request.designs.designer().cost_of_gains
+    def _price(self, request: actions.PriceFaults | actions.PriceDrift) -> None:
+        price = partial(request.designs.designer().cost_of_gains, request.design, request.gains)
         self._await(
-            asyncio.get_running_loop().run_in_executor(None, price, request.design, request.gains),
+            self.queue.work_out(self.name, request.designs, price),
             lambda cost_db: self.room.priced(request, cost_db),
             lambda _: None,
         )
@@ -166,7 +182,7 @@ class LiveRoom:
 
     def _await(
         self,
-        future: Future[T] | asyncio.Future[T],
+        future: Future[T],
         on_result: Callable[[T], list[actions.Action] | None],
         on_failure: Callable[[str], None],
     ) -> None:

@@ -41,6 +41,10 @@ _GAUGES: dict[str, tuple[str, Callable[[Reading], float | None]]] = {
         "Clarity (C50) to expect between the measured points",
         lambda room: room.state.listener_clarity_db,
     ),
+    "drift_cost_decibels": (
+        "Contrast that the loudspeakers' drift costs while follow_gains is off",
+        lambda room: room.state.drift_cost_db or 0,
+    ),
     "estimate_age_seconds": (
         "Since the last good estimate, or without one since the room was loaded",
         lambda room: room.estimate_age,
@@ -92,13 +96,20 @@ def _speakers(states: list[RoomState]) -> list[GaugeMetricFamily]:
         "1 for each loudspeaker's present status",
         labels=["room", "speaker", "status"],
     )
+    trims = GaugeMetricFamily(
+        "zonelock_speaker_trim_decibels",
+        "What follow_gains adds to a loudspeaker",
+        labels=["room", "speaker"],
+    )
     for state in states:
+        for index, trim in enumerate(state.trims_db or ()):
+            trims.add_metric([state.name, str(index)], trim)
         for index, speaker in enumerate(state.speaker_health):
             status = "left_out" if speaker.left_out else speaker.status
             statuses.add_metric([state.name, str(index), status], 1)
             if speaker.gain is not None:
                 gains.add_metric([state.name, str(index)], speaker.gain)
-    return [gains, statuses]
+    return [gains, statuses, trims]
 
 
 def _seats(states: list[RoomState]) -> Iterator[GaugeMetricFamily]:

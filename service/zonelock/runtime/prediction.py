@@ -52,7 +52,9 @@ async def _predict(live: LiveRoom) -> Prediction:
     designs, speed = live.room.setup.designs, live.room.present_speed
     # After a change of settings, the old filters play until the new ones are there.
     is_ready = live.room.is_ready
-    current, fixed = [await live.design_for(at) for at in (None, designs.responses.sound_speed)]
+    # The prediction takes the loudspeakers as set, and their trims only cancel their drift.
+    speeds = None, designs.responses.sound_speed
+    current, fixed = [(await live.filters_for(at)).untrimmed for at in speeds]
     heard = designs.assessment if is_ready else None
     work = partial(_compare, designs.responses, designs.designer(), heard, speed, current, fixed)
     try:

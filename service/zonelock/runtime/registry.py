@@ -9,7 +9,7 @@ import time
 import unicodedata
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from zonelock.control.room import Room
 from zonelock.control.setup import Setup, prepare
@@ -139,9 +139,9 @@ class Registry:
         responses = await asyncio.to_thread(shared, responses)
         return await asyncio.to_thread(prepare, responses, settings, spare, *earlier)
 
-    def install(self, name: str, room: Room) -> LiveRoom:
+    def install(self, name: str, room: Room, records: dict[str, Any]) -> LiveRoom:
         self.remove(name, "room_replaced", "the room was uploaded again; connect again")
-        self.rooms[name] = LiveRoom(name, room, self.queue, self.metrics)
+        self.rooms[name] = LiveRoom(name, room, self.queue, self.metrics, records)
         return self.rooms[name]
 
     def remove(self, name: str, code: str, message: str) -> None:
@@ -192,7 +192,7 @@ class Registry:
         with self.reopening(name):
             setup = await self.prepare(name, stored.responses, stored.settings)
         room = Room(setup, stored.speed, stored_mixer.from_store(stored, setup.lineup))
-        self.install(name, room).records = stored.records
+        self.install(name, room, stored.records)
 
     async def _keep_saving(self) -> None:
         closing, next_purge = asyncio.create_task(self._is_closing.wait()), 0.0

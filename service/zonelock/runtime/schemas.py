@@ -112,6 +112,15 @@ class RoomState(BaseModel):
         None, description="The speaker_gains that would allow for the faults, if there are any"
     )
     fault_cost_db: float | None = Field(None, description="The contrast that the faults cost")
+    trims_db: list[float] | None = Field(
+        None, description="What follow_gains adds to each loudspeaker; null while it is off"
+    )
+    ceiling_cut_db: float = Field(
+        0, description="By how much all loudspeakers are turned down, so that the trims stay safe"
+    )
+    drift_cost_db: float | None = Field(
+        None, description="The contrast that drift costs while follow_gains is off"
+    )
     controls: Controls | None = None
     seats: list[Seat] = Field([], description="For each zone in which a programme plays")
     meters: Peaks | None = Field(None, description="Peaks of the last second")

@@ -19,7 +19,7 @@ _FLOOR_DB = -120.0
 
 
 async def shapes_in_force(live: LiveRoom, programme: int) -> Shapes:
-    design = await live.design_for(None)
+    design = (await live.filters_for(None)).design
     if programme >= len(design.programmes):
         raise InputError(f"programme is {programme}, expected 0 to {len(design.programmes) - 1}")
     return await asyncio.to_thread(shapes_of, design.programmes[programme], design.sample_rate)

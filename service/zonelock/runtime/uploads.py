@@ -86,9 +86,10 @@ class Uploads:
 
     async def compare(self, name: str, upload: PartUpload) -> TakeFindings:
         async with self._reading:
-            setup = self._registry.get(name).room.setup
+            room = self._registry.get(name).room
+            setup, gains = room.setup, room.allowed_gains or room.setup.speaker_gains
             part = (await asyncio.to_thread(_read_part, upload.path)).for_room(setup.responses)
-            found = await asyncio.to_thread(compare, setup.responses, part, setup.speaker_gains)
+            found = await asyncio.to_thread(compare, setup.responses, part, gains)
         return _findings(found)
 
 

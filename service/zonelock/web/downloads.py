@@ -38,7 +38,7 @@ async def download_filters(
     """The filters in force, or those designed for exactly `speed`, which changes nothing."""
     if speed is not None:
         check_speed(speed)
-    design, exporter = await rooms.get(name).design_for(speed), EXPORTERS[format]
+    design, exporter = (await rooms.get(name).filters_for(speed)).design, EXPORTERS[format]
     chosen = _chosen(design, programme)
     zones = [entry.zone for entry in design.settings.programmes or ()]
     data = await asyncio.to_thread(

@@ -129,6 +129,14 @@ class SpeakerHealth:
         return self.status in ("changed", "silent", "inverted")
 
 
+@dataclass(frozen=True)
+class GainReading:
+    """Each loudspeaker's gain, as in `SpeakerHealth`, and its standard error."""
+
+    gains: tuple[float, ...]
+    errors: tuple[float, ...]
+
+
 class Estimator(Protocol):
     """Follows one stream, frame by frame."""
 
@@ -144,6 +152,9 @@ class Estimator(Protocol):
         """Allow from now on for loudspeakers that give `gains` times what was measured."""
 
     def update(self, observation: Observation) -> Estimate: ...
+
+    def take_gain_reading(self) -> GainReading | None:
+        """The gains in the firmly tracked audio since the last reading, once there is enough."""
 
 
 class SpeedModel(Protocol):

@@ -92,6 +92,9 @@ class GridEstimator:
     def set_gains(self, gains: tuple[float, ...]) -> None:
         self._gains[:, 0] = gains
 
+    def take_gain_reading(self) -> None:
+        """It does not examine the loudspeakers."""
+
     def update(self, observation: Observation) -> Estimate:
         self._outputs.push(observation)
         search = self._model.search

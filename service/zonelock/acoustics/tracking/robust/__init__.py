@@ -15,6 +15,7 @@ Once for a room, `paths` cuts each microphone's responses and tabulates them for
                            and hands the gains back to the next window
       <- a reading of the speed, or a reason to hold
     tracker -> belief      pools the readings of all microphones and windows into the estimate
+            -> tally       sums the gains of firm windows into a reading every few seconds
 
 A programme of bass alone tells nothing in a quarter of a second. For it the tracker runs a second
 `band`, with the same parts at a far lower rate and with windows of 3 s.

@@ -5,12 +5,16 @@ from collections import deque
 import numpy as np
 
 from zonelock.acoustics.arrays import FloatArray
-from zonelock.acoustics.tracking.estimate import SpeakerHealth, SpeakerStatus
+from zonelock.acoustics.tracking.estimate import GainReading, SpeakerHealth, SpeakerStatus
 from zonelock.acoustics.tracking.robust.gains import Gains, Testimony, solve
+from zonelock.acoustics.tracking.robust.tally import Tally
 
 # One reading in this many is examined while all is well. More often costs over a tenth of a
 # frame's time; less often is slow to notice a fault. It is prime, so microphones take turns.
 _READINGS_FOR_AN_EXAMINATION = 7
+# After new gains are put in force, one in this many is, for this many readings: 12 s of sound.
+# That halves the noise in the gains, for the trims that are then refined.
+_READINGS_AFTER_A_CHANGE, _CHANGE_READINGS = 2, 48
 # Testimonies are pooled over this many readings, 20 s of sound. Fewer leave faint loudspeakers
 # unknown; more keep a faint one's fault hidden behind its past.
 _READINGS_POOLED = 80
@@ -35,13 +39,16 @@ class Speakers:
 
     Attributes:
         gains: (L,), for the model: those in force, except where the sound surely says otherwise.
+        fresh: the testimonies of the newest window.
     """
 
     def __init__(self, count: int) -> None:
         self.gains: FloatArray = np.ones(count, np.float32)
+        self.fresh: list[Testimony] = []
+        self.tally = Tally()
         self._in_force: FloatArray = np.ones(count)
         self._pool: deque[tuple[int, Testimony]] = deque()
-        self._readings = 0
+        self._readings = self._attentive_until = 0
         self._health = [SpeakerHealth(None, "unknown")] * count
         self._pending: list[tuple[SpeakerStatus | None, int]] = [(None, 0)] * count
         self._is_urgent = True
@@ -55,7 +62,7 @@ class Speakers:
         in_force = np.array(gains, float).reshape(self._in_force.shape)
         if np.array_equal(in_force, self._in_force):
             return
-        self._in_force = in_force
+        self._in_force, self._attentive_until = in_force, self._readings + _CHANGE_READINGS
         # The new gains may have another common factor, which later testimonies will share.
         found = solve([each for _, each in self._pool], in_force) if self._pool else None
         self.adopt(self._working(found))
@@ -75,7 +82,9 @@ class Speakers:
         self._readings += 1
         if len(self.gains) < 2:
             return False
-        return self._is_urgent or self._readings - self._pool[-1][0] >= _READINGS_FOR_AN_EXAMINATION
+        is_attentive = self._readings < self._attentive_until
+        every = _READINGS_AFTER_A_CHANGE if is_attentive else _READINGS_FOR_AN_EXAMINATION
+        return self._is_urgent or self._readings - self._pool[-1][0] >= every
 
     def propose(self, testimony: Testimony) -> FloatArray | None:
         """The gains that one window alone suggests."""
@@ -84,10 +93,14 @@ class Speakers:
 
     def adopt(self, gains: FloatArray) -> None:
         """Give the model these gains, and forget the testimonies that were taken with others."""
-        self.gains, self._is_urgent = gains, True
+        self.gains, self._is_urgent, self.tally = gains, True, Tally()
         self._pool.clear()
 
+    def take_reading(self) -> GainReading | None:
+        return self.tally.take(self._in_force)
+
     def take(self, testimony: Testimony) -> None:
+        self.fresh.append(testimony)
         if len(self._pool) >= _CONFIRMATIONS and self._contradicts(testimony):
             self._pool.clear()
         self._pool.append((self._readings, testimony))

@@ -7,6 +7,7 @@ import numpy as np
 
 from zonelock.acoustics.tracking.estimate import (
     Estimate,
+    GainReading,
     Hold,
     Observation,
     Search,
@@ -123,6 +124,9 @@ class Tracker:
     def set_gains(self, gains: tuple[float, ...]) -> None:
         self._speakers.set_gains(gains)
 
+    def take_gain_reading(self) -> GainReading | None:
+        return self._speakers.take_reading()
+
     def update(self, observation: Observation) -> Estimate:
         # Resampling would hide both faults.
         faults = [
@@ -172,6 +176,7 @@ class Tracker:
                 self._conclude(self._bass, verdicts, novelty)
 
     def _read(self, band: Band, faults: list[Hold | None]) -> list[Reading | Hold]:
+        self._speakers.fresh.clear()
         believed = self._estimate.speed / self._search.reference_speed
         return [self._within_range(verdict) for verdict in band.read(faults, believed)]
 
@@ -199,6 +204,8 @@ class Tracker:
         else:
             is_firm = confidence >= _FIRM_CONFIDENCE and not is_first
             self._estimate = Estimate(speed, confidence, band.latency(), is_firm=is_firm)
+            if is_firm and not self.misfit and Hold.MISFIT not in holds:
+                self._speakers.tally.add(self._speakers.fresh)
 
     def _hold(self, reason: Hold, confidence: float = 0.0) -> None:
         latency = self._band.latency()
