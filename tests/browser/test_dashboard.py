@@ -55,7 +55,8 @@ def test_from_nothing_to_running_zones(api, service, visit):
         expect(page.locator("#settings output")).to_contain_text("Applied.")
         expect(page.locator("#settings [name=mu]")).to_have_value("2.5")
         assert api.state("lounge")["settings"]["mu"] == 2.5
-        assert api.state("lounge")["named_settings"] == {"optimize_for": "listeners", "mu": 2.5}
+        named = {"optimize_for": "listeners", "follow_gains": True, "mu": 2.5}
+        assert api.state("lounge")["named_settings"] == named
 
     open_tab(page, "Room")
     filters = download(page, "Filters, NumPy")

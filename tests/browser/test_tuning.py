@@ -29,7 +29,7 @@ def test_from_upload_through_preview_and_a_second_upload_back_to_the_first_filte
     upload(page, "room", small_npz())
     expect(page.locator("#name")).to_have_text("room")
     before, first = api.settled(), api.filters()
-    assert before["named_settings"] == {"optimize_for": "listeners"}
+    assert before["named_settings"] == {"optimize_for": "listeners", "follow_gains": True}
     expect(page.locator("#listener-contrast")).to_have_text(
         decibels(before["listener_contrast_db"])
     )
@@ -55,7 +55,7 @@ def test_from_upload_through_preview_and_a_second_upload_back_to_the_first_filte
         expect(cells(page, "#preview", heading)).to_have_text([figure(before), figure(new)])
     np.testing.assert_array_equal(api.filters(), first)
     apply(page)
-    tuning, tuned = {"optimize_for": "listeners", "mu": 2}, api.filters()
+    tuning, tuned = before["named_settings"] | {"mu": 2}, api.filters()
     assert api.state()["named_settings"] == tuning
     assert not np.array_equal(tuned, first)
 
@@ -155,7 +155,7 @@ def test_a_backup_is_restored_on_another_service(api, service, start_service, vi
     files = per_path(zones, audio) | {"<i>positions.csv": b"x,y\n1,2\n"}
     state = api.upload(data=zipped(files), layout={"sound_speed": 343}, mu=4).json()
     page = visit(service, "#room/loudspeakers")
-    expect(cells(page, "#speakers", "2").nth(3)).to_have_text(state["speaker_sources"][2])
+    expect(cells(page, "#speakers", "2").nth(4)).to_have_text(state["speaker_sources"][2])
     expect(page.locator("#gain-chart canvas")).to_be_visible()
     open_tab(page, "Room")
     expect(page.locator("#notes")).to_contain_text("<i>positions.csv")

@@ -1,4 +1,4 @@
-"""Sends a measurement: a new room is designed for listeners, and an old one keeps its tuning."""
+"""Sends a measurement: a new room gets the recommended settings, and an old one keeps its own."""
 
 import contextlib
 import functools
@@ -72,11 +72,16 @@ def _present_settings(service: Service, room: str) -> Any:
 
 
 def _create(send: _Send, say: Say) -> Any:
+    settings = {"optimize_for": "listeners", "follow_gains": True}
     try:
-        return send(settings=json.dumps({"optimize_for": "listeners"}))
+        return send(settings=json.dumps(settings))
     except RefusedError as error:
-        if "optimize_for is unknown" not in error.detail:
+        unknown = [name for name in settings if f"{name} is unknown" in error.detail]
+        if not unknown:
             raise
+    if "optimize_for" not in unknown:
+        say("This service is too old to follow the loudspeakers' drift, so that stays off.")
+        return send(settings=json.dumps({"optimize_for": "listeners"}))
     say("This service is too old to design for listeners, so the room gets its default settings.")
     return send()
 

@@ -24,6 +24,7 @@ def test_a_new_room_is_designed_for_listeners(api, tmp_path):
     said = uploaded(api, tmp_path)
     state = api.state()
     assert state["settings"]["optimize_for"] == "listeners"
+    assert state["settings"]["follow_gains"] is True
     assert f"Contrast for listeners: {state['listener_contrast_db']:.1f} dB" in said
 
 
@@ -52,6 +53,7 @@ def test_an_old_room_keeps_its_tuning_and_history(api, tmp_path):
     state = api.state()
     assert (state["reference_speed"], state["settings"]["mu"]) == (345, 3)
     assert state["settings"]["optimize_for"] == "points"
+    assert state["settings"]["follow_gains"] is False
     assert api.get("/v1/rooms/room/history").json()[: len(history)] == history != []
 
     with pytest.raises(ServiceError, match=r"(?s)reference_speaker.*The room is as it was"):

@@ -34,10 +34,11 @@ export function findings(state, isStale) {
   return candidates.filter(([applies]) => applies).map(([, tone, text]) => ({ tone, text }));
 }
 
-// What listeners get: the prediction takes the loudspeakers to be sound.
+// What listeners get: the prediction takes the loudspeakers to be sound. A fault of under
+// 3 dB is drift too, so the two costs are not added.
 export function listenerContrast(state) {
   if (state.listener_contrast_db == null) return null;
-  return state.listener_contrast_db - Math.max(state.fault_cost_db ?? 0, 0);
+  return state.listener_contrast_db - Math.max(state.fault_cost_db ?? 0, state.drift_cost_db ?? 0, 0);
 }
 
 export function stereoCosts(state) {

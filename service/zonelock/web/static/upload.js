@@ -14,10 +14,11 @@ const BACKUP_MARK = "zonelock-backup.json";
 const MARK_OFFSET = 30;
 
 const form = $("upload");
-const { room, file, layout, calibration, optimize_for: design, keep_settings: keep } = form.elements;
+const { room, file, layout, calibration, optimize_for: design, follow_gains: follow, keep_settings: keep } = form.elements;
 let isBackup = false;
 let suggestedName = "";
 let addressedName;
+let hasChosenToFollow = false;
 
 const asSeen = (name) => name.normalize("NFKC").trim();
 
@@ -39,7 +40,8 @@ function nameNote(existing) {
 function draw() {
   const { existing, canKeep, keeps } = plan();
   $("upload-keep").hidden = !canKeep;
-  $("upload-design").hidden = keeps || isBackup;
+  $("upload-design").hidden = $("upload-follow").hidden = keeps || isBackup;
+  if (!hasChosenToFollow) follow.checked = existing?.settings?.follow_gains ?? true;
   $("upload-temperature").hidden = $("upload-calibration").hidden = $("upload-layout").hidden = isBackup;
   setText($("upload-name-note"), nameNote(existing));
 }
@@ -70,7 +72,7 @@ function formData(keeps) {
   if (!isBackup) body.set("layout", layoutText());
   if (!isBackup && calibration.files.length) body.set("calibration", calibration.files[0]);
   if (keeps) body.set("keep_settings", "true");
-  else if (!isBackup) body.set("settings", JSON.stringify({ optimize_for: design.value }));
+  else if (!isBackup) body.set("settings", JSON.stringify({ optimize_for: design.value, follow_gains: follow.checked || null }));
   body.set("file", file.files[0]);
   return body;
 }
@@ -125,11 +127,12 @@ onSubmit(form, "", async () => {
   await service.changed();
   form.reset();
   withdrawOffer();
-  [isBackup, addressedName, suggestedName] = [false, undefined, ""];
+  [isBackup, hasChosenToFollow, addressedName, suggestedName] = [false, false, undefined, ""];
   addEventListener("hashchange", () => tell($("outcome"), outcome), { once: true });
   location.hash = roomAddress(name, "live");
 });
 
+follow.addEventListener("input", () => (hasChosenToFollow = true));
 form.addEventListener("input", draw);
 file.addEventListener("change", () => {
   const stem = file.files[0]?.name.replace(/\.[^.]*$/, "") ?? "";

@@ -121,7 +121,9 @@ function progress({ now, next, isApplying }) {
 }
 
 // What faults would cost with other filters is not known, unless those allow for just them.
+// Drift is taken to cost the same, unless it is to be followed.
 function comparable({ now, next }) {
+  if (next && !next.settings.follow_gains) next = { ...next, drift_cost_db: now.drift_cost_db };
   const isMended = `${now.measured_gains}` === `${next?.settings.speaker_gains}`;
   return isMended ? { now, next } : { now: { ...now, fault_cost_db: null }, next: next && { ...next, fault_cost_db: null } };
 }

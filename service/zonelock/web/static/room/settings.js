@@ -6,7 +6,7 @@ import { previewAndApply } from "./preview.js";
 import { programmeChanges, showProgrammes } from "./programmes.js";
 import { about, settingNames } from "./vocabulary.js";
 
-const PLAIN = ["optimize_for", "mu", "filter_length", "modelling_delay", "threshold"];
+const PLAIN = ["optimize_for", "mu", "filter_length", "modelling_delay", "threshold", "follow_gains"];
 const TUNING = ["mu", "filter_length", "modelling_delay", "threshold", "rank", "regularization"];
 const WITH_PROGRAMMES = ["programmes", "reference_speaker"];
 

@@ -22,7 +22,7 @@ export function showShapes(state) {
   $("shapes-choice").hidden = state.controls.muted.length < 2;
   $("shapes").hidden = shapes?.name !== state.name;
   if (state.status === "designing" || state.filter_speed == null) return;
-  const key = JSON.stringify([state.name, state.contrast_db, state.filter_speed, state.peak_gain_db]);
+  const key = JSON.stringify([state.name, state.contrast_db, state.filter_speed, state.peak_gain_db, state.trims_db]);
   follow(`${roomPath(state.name)}/shapes?programme=${$("shapes-programme").value}`, key);
 }
 

@@ -84,6 +84,7 @@ function contrastNote(state) {
   if (state.controls.bypass) return "Applies when bypass is off";
   if (!state.listeners) return whyNoPrediction(state);
   if (state.fault_cost_db > 0) return `${figure(state.listener_contrast_db, 1, "dB")} without the faults`;
+  if (state.drift_cost_db >= 0.05) return `${figure(state.listener_contrast_db, 1, "dB")} without the drift`;
   if (state.check?.is_current) return `Predicted. Measured: ${measuredContrast(state.check.programmes[0])}`;
   return "Predicted, and averaged over frequency";
 }

@@ -15,6 +15,10 @@ const WORDS = {
   threshold: { unit: "m/s", hint: "The filters are updated when the speed of sound changes by this much. 0.6 m/s is about 1 °C" },
   regularization: { hint: "Limits the gain of the filters. If it is too low, the gain can damage loudspeakers" },
   speaker_gains: { hint: "Each loudspeaker's gain relative to its measurement, which the filters compensate for. For example, 1, -1, 0.5 means unchanged, inverted and 6 dB quieter. 0 leaves a loudspeaker out" },
+  follow_gains: {
+    hint: "Loudspeakers and amplifiers drift, which costs contrast. When this is on, the filters trim each loudspeaker by up to 3 dB to make up for it",
+    choices: { false: "Off", true: "On" },
+  },
   speed_min: { unit: "m/s", hint: "The lowest speed of sound that tracking searches. 326 m/s is about −9 °C" },
   speed_max: { unit: "m/s", hint: "The highest speed of sound that tracking searches. 360 m/s is about 45 °C" },
   frame_length: { unit: "samples", hint: "The length of audio sent for each speed estimate. Changing it makes the client reconnect" },
