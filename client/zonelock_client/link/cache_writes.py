@@ -13,8 +13,12 @@ _WRITES_IN_HAND = 12
 _BYTES_A_SECOND = 15e6 / 86_400
 # A file system writes at least about this much to replace a file safely.
 _LEAST_BYTES = 32_768
-# dB. After a power cut, no programme is louder than it was by more, on any loudspeaker.
+# dB. After a power cut, no programme is louder than it was by more, in any loudspeaker's octaves.
 _LOUDER_AT_MOST_DB = 3.0
+# Hz. The bass is too small a part of a filter's whole power for a cut there to show in that.
+_OCTAVE_EDGES = 44 * 2 ** np.arange(9)
+# dB under a programme's strongest octave at which one does not count. Those swing with the air.
+_FAINT_DB = 30.0
 
 
 class CacheWrites:
@@ -42,7 +46,9 @@ class CacheWrites:
 def _cannot_wait(new: Cached, saved: Cached | None) -> bool:
     if saved is None or _outline(new) != _outline(saved):
         return True
-    return bool((_powers(saved) > _powers(new) * 10 ** (_LOUDER_AT_MOST_DB / 10)).any())
+    before = _powers(saved)
+    faint = before.max(axis=(1, 2), keepdims=True) / 10 ** (_FAINT_DB / 10)
+    return bool((before > np.maximum(_powers(new) * 10 ** (_LOUDER_AT_MOST_DB / 10), faint)).any())
 
 
 def _outline(cached: Cached) -> tuple[object, ...]:
@@ -51,9 +57,15 @@ def _outline(cached: Cached) -> tuple[object, ...]:
 
 
 def _powers(cached: Cached) -> np.ndarray:
-    """(P, L): what each loudspeaker plays of each programme."""
+    """(P, L, octaves): the mean power gain from each programme to each loudspeaker."""
     filters = cached.filters.programmes
-    powers: np.ndarray = np.einsum("plj,plj->pl", filters, filters)
+    rate = cached.filters.room.sample_rate
+    # Bins of 4 Hz or less, and a top band of a whole octave: a narrow one would swing with the air.
+    size = max(filters.shape[2], rate // 4)
+    bands = np.searchsorted(_OCTAVE_EDGES, np.minimum(np.fft.rfftfreq(size, 1 / rate), rate / 4))
+    _, starts, widths = np.unique(bands, return_index=True, return_counts=True)
+    spectra = (np.abs(np.fft.rfft(programme, size)) ** 2 for programme in filters)
+    powers = np.array([np.add.reduceat(each, starts, axis=1) / widths for each in spectra])
     for programme, gain in zip(
         powers, cached.controls.gains if cached.controls else (), strict=False
     ):

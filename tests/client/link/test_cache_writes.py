@@ -38,12 +38,22 @@ def spent():
     return writes, written, filters
 
 
-@pytest.mark.parametrize("change", ["mute", "volume", "loudspeaker left out", "one programme"])
+def with_less_bass(filters):
+    """12 dB less in the lowest 2% of the band, which takes 0.1 dB from the whole."""
+    spectra = np.fft.rfft(filters)
+    spectra[..., : spectra.shape[-1] // 50] /= 4
+    return np.fft.irfft(spectra)
+
+
+@pytest.mark.parametrize(
+    "change", ["mute", "volume", "less bass", "loudspeaker left out", "one programme"]
+)
 def test_what_must_not_be_undone_by_a_power_cut_is_written_at_once(spent, change):
     writes, written, filters = spent
     changed = {
         "mute": playing(filters, -10.0, -10.0, muted=(False, True)),
         "volume": playing(filters, -10.0, -14.0),
+        "less bass": playing(safe(with_less_bass(FILTERS)), -10.0, -10.0),
         "loudspeaker left out": playing(safe(FILTERS * np.c_[[1, 1, 0, 1]]), -10.0, -10.0),
         "one programme": playing(safe(FILTERS[:1]), -10.0, muted=(False,)),
     }[change]
