@@ -6,12 +6,16 @@ from dataclasses import replace
 
 import pytest
 
+from tests.harness import small_arrays
 from tests.hosts import a_host
 from tests.runtime.running import Runtime, running
-from zonelock.errors import LimitError
+from zonelock.errors import LimitError, OutOfMemoryError
 from zonelock.rooms.limits import MEBIBYTE as MIB
+from zonelock.runtime import records
 from zonelock.runtime.capacity import Capacity
+from zonelock.runtime.uploads import PartUpload
 from zonelock.store import Store
+from zonelock_common.archives import save_arrays
 
 
 @pytest.fixture
@@ -68,5 +72,27 @@ def test_stored_rooms_open_and_can_be_tuned_though_the_default_has_fallen(tmp_pa
                 assert sorted(registry.rooms) == ["a", "b", "gone"]
             finally:
                 await registry.close()
+
+    asyncio.run(scenario())
+
+
+@pytest.mark.slow
+def test_work_that_copies_a_whole_room_is_refused_if_it_would_not_fit(tmp_path, monkeypatch):
+    arrays = small_arrays()
+    save_arrays(tmp_path / "part", dark=arrays["dark"][:1], sample_rate=arrays["sample_rate"])
+
+    async def scenario():
+        async with running(tmp_path) as runtime:
+            await runtime.upload()
+            spare = 2 * arrays["dark"].nbytes
+            monkeypatch.setattr("zonelock.runtime.registry.available_memory", lambda: spare)
+            for request in (
+                lambda: records.backup(runtime.registry, "room"),
+                lambda: runtime.editor.restore("room", 1),
+                lambda: runtime.uploads.join("room", PartUpload(tmp_path / "part", True, None)),
+            ):
+                with pytest.raises(OutOfMemoryError, match="MiB to spare"):
+                    await request()
+            assert len(await records.revisions(runtime.registry, "room")) == 1
 
     asyncio.run(scenario())

@@ -1,5 +1,7 @@
 import random
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from tests.store.rooms import numbered, summary
@@ -46,6 +48,16 @@ def test_long_tuning_pushes_out_no_measurement(store):
         store.create("a", numbered(4), Settings(mu=mu))
     kept = [summary(store.load_revision("a", revision.id)) for revision in store.revisions("a")]
     assert kept == [(4, mu) for mu in range(139, 109, -1)] + [(3, 3), (2, 2)]
+
+
+def test_measurements_that_differ_only_at_their_end_are_both_kept(store):
+    first = numbered(1, 200_000)
+    changed = first.observation.copy()
+    changed[..., -1] = 0.5
+    second = replace(first, observation=changed)
+    kept = [store.create("a", room, Settings()).measurement for room in (first, second, first)]
+    assert kept == [1, 2, 1]
+    assert np.array_equal(store.load_revision("a", 2).responses.observation, changed)
 
 
 def test_large_measurements_are_bounded_and_give_their_space_back(store, tmp_path, monkeypatch):

@@ -2,10 +2,13 @@
 
 import asyncio
 import io
+import re
 import resource
 import subprocess
 import threading
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -13,6 +16,8 @@ import pytest
 import scipy.io
 
 from tests.harness import Api, wait_until
+from zonelock.errors import OutOfMemoryError
+from zonelock.files.footprint import require_copies
 from zonelock.rooms.limits import MEBIBYTE
 from zonelock.web.shortage import use_safe_threads
 from zonelock_common.archives import pack_arrays
@@ -71,6 +76,30 @@ def test_requests_are_refused_with_the_cause_and_the_rooms_play_on(start_service
     assert api.put("/v1/rooms/new", files={"file": backup}).status_code == 201
     assert api.service.stop() == 0
     assert "Traceback" not in api.service.log.read_text()
+
+
+@pytest.mark.slow
+def test_no_request_takes_more_memory_than_is_checked_for(start_service):
+    api, arrays = Api(start_service()), large_arrays()
+    api.upload()
+    process = Path(f"/proc/{api.service.process.pid}")
+
+    def peak():
+        return 1024 * int(re.search(r"VmHWM:\s+(\d+)", (process / "status").read_text())[1])
+
+    def measured(request):
+        (process / "clear_refs").write_text("5")  # the peak starts again
+        before, answer = peak(), request().raise_for_status()
+        with pytest.raises(OutOfMemoryError):
+            require_copies("it", 4 * arrays["bright"].nbytes, available=peak() - before)
+        return answer
+
+    for factor in (1, 2):
+        data = pack_arrays(**arrays | {"dark": factor * arrays["dark"]})
+        measured(partial(api.upload, "large", data, filter_length=16))
+    backup = measured(partial(api.get, "/v1/rooms/large/backup")).content
+    measured(partial(api.put, "/v1/rooms/new", files={"file": backup}))
+    measured(partial(api.post, "/v1/rooms/large/revisions/1/restore"))
 
 
 @pytest.mark.slow

@@ -11,7 +11,8 @@ from zonelock.errors import OutOfMemoryError
 from zonelock.rooms import limits
 from zonelock_common.memory import CURE
 
-# Responses are held as arrays and packed for the store, and SQLite copies that twice.
+# Responses are held as they were read, as the workers share them, and packed for the store. The
+# fourth is for the buffers in between.
 _COPIES = 4
 # 16-bit samples grow this much as they are read.
 _MOST_GROWTH = 4
@@ -42,7 +43,5 @@ def _unpacked_bytes(path: Path) -> int:
     try:
         with zipfile.ZipFile(path) as archive:
             return sum(member.file_size for member in archive.infolist())
-    except MemoryError:
-        raise
     except Exception:  # its reader will say what is wrong with it
         return 0

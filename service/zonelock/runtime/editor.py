@@ -113,6 +113,7 @@ class Editor:
             if is_joined(before.responses, part, adds=adds):
                 return
             conditions.require_etag(before.etag)
+            await registry.require_copies("joining these takes", name)
             # The takes hold the drift, and the rest of the room does not.
             gains, settings = registry.get(name).room.drift.gains, before.settings
             joined = await asyncio.to_thread(join, before.responses, part, gains, adds=adds)
@@ -156,6 +157,7 @@ class Editor:
             self._store.restore(name, revision)
 
         async with self._changing(name, conditions):
+            await registry.require_copies("restoring a revision", name)
             stored = await registry.read(self._store.load_revision, name, revision)
             if _are_alike(stored.responses, registry.get(name).room.setup.responses):
                 await self._commits.retune(name, stored.settings, write, conditions)

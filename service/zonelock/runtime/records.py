@@ -6,14 +6,11 @@ import time
 from pathlib import Path
 
 from zonelock.errors import StorageError
-from zonelock.files import footprint
 from zonelock.runtime import saving
 from zonelock.runtime.registry import Registry
 from zonelock.runtime.schemas import DeletedRoom, Revision
 from zonelock.runtime.undo import undo_targets
 from zonelock.store import Entry, Store
-from zonelock.workers.host import available_memory
-from zonelock_common.memory import is_out_of_memory
 
 
 async def revisions(registry: Registry, name: str) -> list[Revision]:
@@ -47,8 +44,7 @@ async def deleted_rooms(registry: Registry) -> list[DeletedRoom]:
 
 
 async def backup(registry: Registry, name: str) -> bytes:
-    size = sum(zone.nbytes for zone in registry.get(name).room.setup.responses.zones.values())
-    footprint.require_copies("the backup", size, await asyncio.to_thread(available_memory))
+    await registry.require_copies("the backup", name)
     await registry.save(name)
     return await registry.read(_backup, name, registry.store)
 
@@ -60,6 +56,4 @@ def _backup(name: str, store: Store) -> bytes:
             store.backup(name, Path(folder) / "backup")
             return (Path(folder) / "backup").read_bytes()
     except OSError as error:
-        if is_out_of_memory(error):
-            raise
         raise StorageError(f"cannot write the backup: {error}; check the disk's space") from error

@@ -14,6 +14,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from zonelock.control.room import Room
 from zonelock.control.setup import Setup, prepare
 from zonelock.errors import NotFoundError, StorageError, UnavailableError, ZonelockError
+from zonelock.files import footprint
 from zonelock.rooms import limits
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
@@ -27,6 +28,7 @@ from zonelock.runtime.state import describe
 from zonelock.store import Store
 from zonelock.workers.designs import DesignProcess
 from zonelock.workers.frames import FramePool
+from zonelock.workers.host import available_memory
 from zonelock.workers.queue import DesignQueue
 from zonelock.workers.sharing import shared
 from zonelock_common.memory import is_out_of_memory, shortage
@@ -122,6 +124,11 @@ class Registry:
         own, capacity = taken.pop(name, 0), self.capacity
         limit = capacity.stored_memory if name in self._reopening else capacity.room_memory
         return max(limit - sum(taken.values()), own)
+
+    async def require_copies(self, what: str, name: str) -> None:
+        """Refuse work that copies all of a room's responses, if the host could not bear it."""
+        size = sum(zone.nbytes for zone in self.get(name).room.setup.responses.zones.values())
+        footprint.require_copies(what, size, await asyncio.to_thread(available_memory))
 
     @contextlib.contextmanager
     def reopening(self, name: str) -> Iterator[None]:

@@ -103,13 +103,8 @@ def load(database: sqlite3.Connection, revision: int | None = None) -> StoredRoo
 def add_upload(database: sqlite3.Connection, room: StoredRoom, kind: str) -> Revision:
     contents = (json.dumps(room.responses.warnings), pack_room(room.responses))
     # The same file, sent again with other settings, must not push out an earlier measurement.
-    known = database.execute(
-        "SELECT measurement, measured_at FROM revisions WHERE measurement = "
-        "(SELECT id FROM measurements WHERE warnings = ? AND npz = ?)",
-        contents,
-    ).fetchone()
-    measurement = known or (
-        database.execute("INSERT INTO measurements VALUES (NULL, ?, ?)", contents).lastrowid,
+    measurement = _known_measurement(database, *contents) or (
+        _add_measurement(database, *contents),
         room.measured_at,
     )
     database.execute(
@@ -136,6 +131,33 @@ def add_restored(database: sqlite3.Connection, revision: int) -> Revision:
         (time.time(), revision),
     )
     return _settle(database)
+
+
+def _known_measurement(
+    database: sqlite3.Connection, warnings: str, packed: bytes
+) -> tuple[int, float] | None:
+    """The id and time of a stored measurement with these contents."""
+    alike = database.execute(
+        "SELECT measurement, min(measured_at) FROM revisions WHERE measurement IN "
+        "(SELECT id FROM measurements WHERE warnings = ? AND length(npz) = ?) GROUP BY measurement",
+        (warnings, len(packed)),
+    ).fetchall()
+    for number, measured_at in alike:
+        with database.blobopen("measurements", "npz", number, readonly=True) as stored:
+            starts = range(0, len(packed), limits.MEBIBYTE)
+            if all(packed.startswith(stored.read(limits.MEBIBYTE), start) for start in starts):
+                return number, measured_at
+    return None
+
+
+def _add_measurement(database: sqlite3.Connection, warnings: str, packed: bytes) -> int:
+    # Given as a parameter, the responses would be copied twice.
+    row = "INSERT INTO measurements VALUES (NULL, ?, zeroblob(?))"
+    number = database.execute(row, (warnings, len(packed))).lastrowid
+    assert number is not None
+    with database.blobopen("measurements", "npz", number) as stored:
+        stored.write(packed)
+    return number
 
 
 def _settings(text: str) -> Settings:
