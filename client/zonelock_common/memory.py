@@ -6,6 +6,8 @@ import re
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 
 CURE = "free some memory on the host, or raise the memory limit of the process or its container"
 # From the dynamic loader, a thread that got no stack, OpenBLAS, HDF5 and libsndfile.
@@ -42,6 +44,12 @@ def shortage(error: BaseException) -> str:
     """The start of a message about it, with the size that NumPy asked for if it names one."""
     size = re.match(r"Unable to allocate ([\d.]+?)\.? (\w+)", str(error))
     return f"out of memory (another {size[1]} {size[2]} was needed)" if size else "out of memory"
+
+
+def be_killed_first() -> None:
+    """When memory runs out, Linux is to kill this process, and not the service or the daemon."""
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
 
 
 def run_command(program: str, run: Callable[[], int]) -> int:

@@ -1,5 +1,6 @@
 """The reader of uploads, when memory is short."""
 
+import contextlib
 import subprocess
 import sys
 import threading
@@ -46,8 +47,11 @@ def test_a_reader_that_the_kernel_kills_is_not_blamed_on_the_file(tmp_path):
     scipy.io.savemat(tmp_path / "room.mat", small_arrays())
 
     def readers():
-        children = psutil.Process().children()
-        return [one for one in children if str(tmp_path / "room.mat") in one.cmdline()]
+        path, found = str(tmp_path / "room.mat"), []
+        for child in psutil.Process().children():
+            with contextlib.suppress(psutil.NoSuchProcess):  # another test's, which has ended
+                found += [child] if path in child.cmdline() else []
+        return found
 
     (killer := threading.Thread(target=lambda: wait_until(readers)[0].kill())).start()
     with pytest.raises(OutOfMemoryError, match="out of memory while reading"):

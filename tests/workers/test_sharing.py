@@ -1,3 +1,4 @@
+import gc
 import multiprocessing
 import os
 import sys
@@ -40,6 +41,7 @@ def test_shared_responses_travel_in_a_message_smaller_than_they_are():
 
 
 def test_nothing_stays_open_once_the_responses_are_gone():
+    gc.collect()  # or what other tests left open could close meanwhile
     before = psutil.Process().num_fds()
     copy = sharing.shared(new_room(100))
     assert psutil.Process().num_fds() > before

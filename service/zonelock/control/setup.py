@@ -3,7 +3,7 @@
 import hashlib
 import json
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from zonelock.control.designs import Designs
@@ -13,7 +13,7 @@ from zonelock.control.playback import Shape
 from zonelock.design import Designer
 from zonelock.rooms import limits
 from zonelock.rooms.checks import response_warnings, speed_range_warnings
-from zonelock.rooms.responses import RoomResponses, zone_fields
+from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
 from zonelock_common.protocol import MAX_MESSAGE_BYTES
 
@@ -79,13 +79,6 @@ class Setup:
     def estimation(self) -> dict[str, object]:
         """Equal for settings with which a stream's estimator can carry on."""
         return self.settings.model_dump(include=_ESTIMATOR_SETTINGS)
-
-    @property
-    def observed(self) -> RoomResponses:
-        """The room without what an estimator has no use for."""
-        room = self.responses
-        arrays = {"observation": room.observation} if room.observation is not None else room.zones
-        return replace(room, **zone_fields(arrays))
 
     @property
     def warnings(self) -> list[str]:

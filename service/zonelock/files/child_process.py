@@ -9,7 +9,6 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 from zonelock.errors import InputError, LimitError, OutOfMemoryError, StorageError
@@ -20,7 +19,7 @@ from zonelock.files.reader import is_npz, read_room
 from zonelock.rooms import limits
 from zonelock.rooms.responses import RoomResponses
 from zonelock_common.archives import load_arrays
-from zonelock_common.memory import CURE, is_out_of_memory, tells_of_shortage
+from zonelock_common.memory import CURE, be_killed_first, is_out_of_memory, tells_of_shortage
 
 _SECONDS = 20
 _SECONDS_PER_MEBIBYTE = 2
@@ -97,9 +96,7 @@ def _main(path: str, result: str) -> None:
         # Should the service be killed, a reader that spins must still end.
         resource.setrlimit(resource.RLIMIT_CPU, (1200, 1200))
         os.nice(10)
-        # If the kernel must kill for memory, it is to take this process and not the service.
-        with suppress(OSError):
-            Path("/proc/self/oom_score_adj").write_text("1000")
+        be_killed_first()
     try:
         room = read_room(Path(path), Layout.model_validate_json(sys.stdin.buffer.read()))
         Path(result).write_bytes(pack_room(room))

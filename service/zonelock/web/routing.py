@@ -44,7 +44,7 @@ Name = Annotated[str, Path(description="The room's name", examples=["lounge"])]
 def new_router() -> APIRouter:
     problems: Docs = {
         "4XX": {"model": Problem, "description": "Refused; `detail` says why, and what to do"},
-        503: {"model": Problem, "description": "The service has run out of memory"},
+        503: {"model": Problem, "description": "The service has no memory or no worker for it"},
         507: {"model": Problem, "description": "The data directory is full or cannot be written"},
     }
     return APIRouter(responses=problems)

@@ -13,6 +13,9 @@ from zonelock_common.memory import CURE, is_out_of_memory
 log = logging.getLogger(__name__)
 router = APIRouter()
 
+_FAILED = "the service failed on this stream; see its log"
+_NO_MEMORY = f"the service ran out of memory on this stream; {CURE}"
+
 _POLICY_VIOLATION = 1008
 
 
@@ -57,7 +60,6 @@ async def stream(websocket: WebSocket, name: str) -> None:
         pass
     except* Exception as raised:
         log.exception("the stream of room %r failed", name)
-        cause = f"ran out of memory; {CURE}" if is_out_of_memory(raised) else "failed; see its log"
-        farewell = protocol.Error("internal", f"on this stream the service {cause}")
+        farewell = protocol.Error("internal", _NO_MEMORY if is_out_of_memory(raised) else _FAILED)
     if farewell:
         await socket.close(farewell)

@@ -1,12 +1,10 @@
 """Designs in a process of their own, where they hold up no frame and a crash costs one retry."""
 
-import contextlib
 import os
 import threading
 import traceback
 from functools import partial
 from multiprocessing.connection import Connection
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -16,7 +14,7 @@ from zonelock.errors import DesignError, ZonelockError
 from zonelock.workers import sharing
 from zonelock.workers.process import NoWorkerError, Worker, WorkerDiedError
 from zonelock.workers.queue import Checkpoint, Work
-from zonelock_common.memory import is_out_of_memory, shortage
+from zonelock_common.memory import be_killed_first, is_out_of_memory, shortage
 
 T = TypeVar("T")
 
@@ -85,9 +83,7 @@ def _design(designer: Designer, speed: float) -> tuple[Design, Learned | None]:
 def _serve(niceness: int, pipe: Connection) -> None:
     if hasattr(os, "nice"):
         os.nice(niceness)
-    # When memory runs out, Linux is to kill this process, and not the service or the daemon.
-    with contextlib.suppress(OSError):
-        Path("/proc/self/oom_score_adj").write_text("1000")
+    be_killed_first()
     inbox: SimpleQueue[Work[object]] = SimpleQueue()
 
     def listen() -> None:
