@@ -21,6 +21,10 @@ class DesignError(ZonelockError):
     """No trustworthy filters exist for these responses and settings."""
 
 
+class HostError(DesignError):
+    """The host could not spare the memory or the process for a design. Later it may."""
+
+
 class StorageError(ZonelockError):
     """The data directory cannot be read or written."""
 

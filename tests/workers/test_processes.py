@@ -194,3 +194,22 @@ def test_a_stream_whose_worker_runs_out_of_memory_is_told_so(start_service):
             assert "ran out of memory" in other.receive()["message"]
         assert stream.play(346, 2)["status"] == "tracking"
     assert "Traceback" not in api.service.log.read_text()
+
+
+@pytest.mark.slow
+def test_live_filters_that_no_worker_could_design_come_once_one_can(idle):
+    service = psutil.Process(idle.service.process.pid)
+    with idle.stream() as stream:
+        stream.play(343, 4)
+        limits = service.rlimit(psutil.RLIMIT_NOFILE)
+        wait_until(lambda: len(workers(idle.service)) == 1)
+        service.rlimit(psutil.RLIMIT_NOFILE, (3, limits[1]))
+        stream.speed, errors = 349, []
+        while not errors:
+            stream.send(**stream.frame())
+            while (message := stream.receive())["type"] != "estimate":
+                errors += [message["message"]] if message["type"] == "error" else []
+        service.rlimit(psutil.RLIMIT_NOFILE, limits)
+        assert "no worker process can be started" in errors[0]
+        stream.await_filters(349)
+    assert idle.state()["status"] == "ready"

@@ -15,7 +15,7 @@ from zonelock.control.loop import Step
 from zonelock.control.room import Client, Room
 from zonelock.control.trims import Trimmed
 from zonelock.design import Design
-from zonelock.errors import UnavailableError, ZonelockError
+from zonelock.errors import HostError, UnavailableError, ZonelockError
 from zonelock.runtime import stored_drift
 from zonelock.runtime.metrics import Metrics
 from zonelock.runtime.unsaved import Unsaved
@@ -25,6 +25,10 @@ from zonelock_common import protocol
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+
+# Seconds until filters that the host had no means for are tried again: at first, and at the most.
+# The wait doubles, so that a design that can never fit does not keep the host busy.
+_RETRY_SECONDS = (2.0, 600.0)
 
 
 class LiveRoom:
@@ -52,6 +56,9 @@ class LiveRoom:
         self._kept_drift = (0.0,) * len(room.drift.decibels)
         self.watchers: set[asyncio.Event] = set()
         self.estimated_at = time.monotonic()
+        self._newest: actions.AskFilters | None = None
+        self._retry: asyncio.TimerHandle | None = None
+        self._retry_seconds = _RETRY_SECONDS[0]
         metrics.begin(name)
         self.carry_out(room.start())
 
@@ -66,6 +73,7 @@ class LiveRoom:
                 case actions.Assess():
                     self._assess(action)
                 case actions.Abandon(designs):
+                    self._cancel_retry()
                     self.queue.abandon(designs)
                 case actions.PriceFaults() | actions.PriceDrift():
                     self._price(action)
@@ -151,12 +159,24 @@ class LiveRoom:
         def fail(reason: str) -> None:
             self.metrics.failed_designs.labels(self.name).inc()
             self.room.design_failed(request, reason)
+            if isinstance(future.exception(), HostError) and self._newest is request:
+                self._retry_later()
 
-        self._await(
-            self.queue.submit(self.name, request.designs, request.speed, Urgency.LIVE),
-            lambda design: self.room.designed(request, design),
-            fail,
+        self._cancel_retry()
+        self._newest = request
+        future = self.queue.submit(self.name, request.designs, request.speed, Urgency.LIVE)
+        self._await(future, lambda design: self.room.designed(request, design), fail)
+
+    def _retry_later(self) -> None:
+        self._retry = asyncio.get_running_loop().call_later(
+            self._retry_seconds, lambda: self.carry_out(self.room.start())
         )
+        self._retry_seconds = min(2 * self._retry_seconds, _RETRY_SECONDS[1])
+
+    def _cancel_retry(self) -> None:
+        self._newest = None
+        if self._retry:
+            self._retry.cancel()
 
     def _assess(self, request: actions.Assess) -> None:
         self._await(
@@ -174,6 +194,7 @@ class LiveRoom:
         )
 
     def _announce(self, design: Design) -> None:
+        self._retry_seconds = _RETRY_SECONDS[0]
         entry = Entry(time.time(), "filters", design.speed, self._temperature(design.speed))
         self.unsaved.append(entry)
         self.metrics.updates.labels(self.name).inc()

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from zonelock.control.designs import Designs
 from zonelock.design import Assessment, Design, Designer, Learned
-from zonelock.errors import DesignError, ZonelockError
+from zonelock.errors import HostError, ZonelockError
 from zonelock.workers import sharing
 from zonelock.workers.process import NoWorkerError, Worker, WorkerDiedError
 from zonelock.workers.queue import Checkpoint, Work
@@ -51,7 +51,7 @@ class DesignProcess:
         except NoWorkerError:
             raise
         except WorkerDiedError as error:
-            raise DesignError(
+            raise HostError(
                 f"the design's process died twice, most likely for lack of memory; {_MEMORY_CURE}"
             ) from error
         if isinstance(answer, Exception):
@@ -105,5 +105,5 @@ def _result(work: Work[object]) -> object:
         return error
     except Exception as error:
         if is_out_of_memory(error):
-            return DesignError(f"the design ran {shortage(error)}; {_MEMORY_CURE}")
+            return HostError(f"the design ran {shortage(error)}; {_MEMORY_CURE}")
         return RuntimeError(traceback.format_exc())

@@ -7,7 +7,7 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from zonelock.acoustics.arrays import FloatArray
@@ -37,7 +37,7 @@ class _FrameWorker:
     def __init__(self, on_death: Callable[["_FrameWorker"], None]) -> None:
         self.streams: set[int] = set()
         self.places, self.turns = asyncio.Semaphore(FRAMES_AT_ONCE), Turns()
-        self.is_dead = False
+        self.is_dead, self.cause = False, "a worker process died"
         self._on_death, self._loop = on_death, asyncio.get_running_loop()
         self._outbox: queue.SimpleQueue[tuple[int, int, Call] | None] = queue.SimpleQueue()
         self._waiting: dict[int, asyncio.Future[Any]] = {}
@@ -76,19 +76,27 @@ class _FrameWorker:
             self._loop.call_soon_threadsafe(callback, *arguments)
 
     def _send(self) -> None:
-        with contextlib.suppress(WorkerDiedError):
+        with self._ending():
             worker = self._worker = Worker(serve_loops)
             threading.Thread(target=self._receive, args=(worker,), daemon=True).start()
             while message := self._outbox.get():
                 worker.send(message)
             worker.kill()
-        self._tell_loop(self.end)
 
     def _receive(self, worker: Worker) -> None:
-        with contextlib.suppress(WorkerDiedError):
+        with self._ending():
             while True:
                 self._tell_loop(self._settle, *worker.receive())
-        self._tell_loop(self.end)
+
+    @contextlib.contextmanager
+    def _ending(self) -> Iterator[None]:
+        """However one of its threads ends, its streams must go on in another worker."""
+        try:
+            yield
+        except WorkerDiedError as error:
+            self.cause = str(error) or self.cause
+        finally:
+            self._tell_loop(self.end)
 
 
 class FramePool:
@@ -115,7 +123,7 @@ class FramePool:
     def _bury(self, worker: _FrameWorker) -> None:
         if worker in self._workers:
             self._workers.remove(worker)
-            log.error("a worker process died; %d streams move to another", len(worker.streams))
+            log.error("%s; %d streams move to another", worker.cause, len(worker.streams))
             self._on_death()
 
 

@@ -90,7 +90,6 @@ def serve_loops(pipe: Connection) -> None:
 
     def run(number: int, stream: int, call: Call) -> None:
         result: Step | Failure | None
-        began = time.thread_time()
         try:
             with right_of_way.take() if isinstance(call, Answer) else contextlib.nullcontext():
                 result = _carry_out(loops, stream, call)
@@ -98,7 +97,8 @@ def serve_loops(pipe: Connection) -> None:
             result = Failure(traceback.format_exc(), is_out_of_memory(error))
         with sending:
             pipe.send((number, result))
-        if isinstance(call, Close) or time.thread_time() - began > _ALONE_SECONDS:
+        # A new estimator and the first search need far more memory than tracking does.
+        if not isinstance(result, Step) or result.filters_due:
             heap.give_back()
 
     while True:

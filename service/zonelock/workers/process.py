@@ -17,7 +17,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from zonelock.errors import ZonelockError
+from zonelock.errors import HostError
 from zonelock.workers import heap, sharing
 from zonelock.workers.forker import Forker, Serve
 from zonelock_common.memory import is_out_of_memory
@@ -35,7 +35,7 @@ class WorkerDiedError(Exception):
     """The process ended before it answered."""
 
 
-class NoWorkerError(WorkerDiedError, ZonelockError):
+class NoWorkerError(WorkerDiedError, HostError):
     """The process could not be started."""
 
 

@@ -112,7 +112,7 @@ def _rows(service: LocalService, daemon: int, seconds: float) -> list[list[str]]
             shares,
             memories[-1],
             np.max(memories, axis=0),
-            ("", "", f"{1 - held / max(answered, 1):.0%}"),
+            ("", "", f"{(answered - held) / max(answered, 1):.0%}"),
             strict=True,
         )
     ]

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from http import HTTPStatus
 
 import httpx
 import numpy as np
@@ -41,7 +42,8 @@ def stalls(room: RoomResponses, idle_seconds: float) -> Iterable[str]:
             for step in range(1, _UPDATES + 1):
                 speed = room.sound_speed + step
                 client.get(f"{url}/filters", params={"speed": speed}).raise_for_status()
-            client.get(f"{url}/prediction")
+            while client.get(f"{url}/prediction").status_code == HTTPStatus.CONFLICT:
+                pass  # it has waited for some seconds, and says to ask again
 
         works = {
             "nothing": lambda: time.sleep(idle_seconds),
