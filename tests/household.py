@@ -176,7 +176,7 @@ class Household:
             elif isinstance(action, PriceFaults | PriceDrift):
                 self.prices += 1
                 price = action.designs.designer().cost_of_gains
-                self.room.priced(action, price(action.design, action.gains))
+                self.room.speakers.priced(action, price(action.design, action.gains))
         news = self._feed.news(self.room)
         self.sent += [each for each in news if isinstance(each, protocol.Filters)]
 

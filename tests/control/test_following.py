@@ -8,7 +8,7 @@ import os
 import numpy as np
 import pytest
 
-from tests.household import RATE, Household, OtherHome, audio, factors
+from tests.household import RATE, Household, OtherHome, audio, factors, poses
 from zonelock.lab.simulation.lived_in import HEADRESTS, HOME, LIVED_IN_CAR
 
 pytestmark = pytest.mark.slow
@@ -66,16 +66,23 @@ def test_it_does_not_chase_its_trims_nor_a_change_common_to_all():
 
 
 @pytest.mark.timeout(240 + 10 * MINUTES)
-@pytest.mark.parametrize("sources", [RECORDED if MINUTES == 60 else MADE_UP])
-def test_people_who_move_and_talk_cost_nothing(sources):
-    home = Household(HOME, sources)
+def test_people_who_move_and_talk_cost_nothing():
+    home = Household(HOME, RECORDED if MINUTES == 60 else MADE_UP)
     home.talker = audio("talker")
     losses = home.live(60 * MINUTES)
     print(f"mean {losses.mean():.3f} dB, worst {losses.max():.3f} dB, {len(home.sent) - 1} updates")
     assert losses.max() < 0.2
     # With follow_gains off, only a drift is priced, and so only that can be warned of.
-    assert not any(home.room.drift.decibels)
+    assert not any(home.room.speakers.drift.decibels)
     assert home.room.health.faults == {}
+
+
+def test_people_who_sit_still_in_a_car_do_not_trim_its_far_loudspeakers():
+    car = Household(LIVED_IN_CAR, seed=9)
+    car.paths = poses(LIVED_IN_CAR, 6)[3]
+    car.play(45)
+    assert not car.room.measure_again
+    assert not car.trims_db.any()
 
 
 def test_faults_are_only_reported_and_a_repair_ends_them():
@@ -120,17 +127,17 @@ def test_with_it_off_the_drift_is_only_warned_of():
     home.gains = factors(spread(16, 3) / 4)
     home.play(30)
     assert home.loss_db() < 1
-    assert home.room.drift_cost.warnings == []
+    assert home.room.speakers.drift_cost.warnings == []
 
     home.gains = factors(spread(16, 3) * 0.75)
     home.play(30)
     assert len(home.sent) == 1
-    assert home.room.drift_cost.warnings
-    assert home.room.drift_cost.decibels == pytest.approx(home.loss_db(), rel=0.6)
+    assert home.room.speakers.drift_cost.warnings
+    assert home.room.speakers.drift_cost.decibels == pytest.approx(home.loss_db(), rel=0.6)
     assert home.prices <= 4
 
     home.change(follow_gains=True)
-    assert home.room.drift_cost.warnings == []
+    assert home.room.speakers.drift_cost.warnings == []
     assert home.loss_db() < 1
     home.play(15)
     assert home.loss_db() < 0.5

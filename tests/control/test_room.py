@@ -118,7 +118,7 @@ def test_a_fault_stands_until_it_is_disproved_or_allowed_for():
 
     (request,) = hear(SpeakerHealth(-0.994, "inverted"))
     assert (type(request), request.gains) == (PriceFaults, (1, 1, -0.99, 1))
-    room.priced(request, 4.26)
+    room.speakers.priced(request, 4.26)
     assert hear(SpeakerHealth(None, "unknown")) == []
     (warning,) = room.health.warnings
     assert "loudspeaker 2 is inverted" in warning

@@ -172,6 +172,26 @@ def test_a_loudspeaker_that_fails_loses_its_boost_at_once(gain, status):
     assert room.design is room.filters.untrimmed
 
 
+@pytest.mark.parametrize(("drifted", "status"), [(-2.8, "changed"), (-4.5, "ok")])
+def test_a_repaired_loudspeaker_is_sound_and_untrimmed_at_once(drifted, status):
+    room = following(0, 0, drifted, 0)
+    judge(room, 2, factors(drifted), "ok" if status == "changed" else "changed")
+    assert room.filters.trims_db[2] or room.health.faults
+    judge(room, 2, 1.0, status)
+    assert room.health.faults == {}
+    assert room.design is room.filters.untrimmed
+
+
+def test_a_drift_that_is_not_followed_is_kept_up_with_more_closely():
+    pattern, lags = np.resize([1, -1], 16), {}
+    for is_followed in (True, False):
+        drift = Drift((1.0,) * 16, 0.4 * pattern)
+        for _ in range(12):
+            drift.hear(reading(0.6 * pattern, error=0.02), is_followed=is_followed)
+        lags[is_followed] = 0.6 - drift.decibels[0]
+    assert lags == pytest.approx({True: 0.2, False: 0})
+
+
 def test_a_loudspeaker_that_is_left_out_has_no_trim():
     room = following(0, 0, -2, 0)
     change(room, speaker_gains=[1, 1, 0, 1])
@@ -186,8 +206,8 @@ def test_with_it_off_a_costly_drift_is_warned_of_until_it_is_well_under():
     assert hear(room, [0.1, 0, -0.1, 0]) == []
     for decibels, cost, is_warned in ((1, 1.4, False), (2.5, 1.6, True), (1, 1.3, True)):
         (request,) = hear(room, [0, 0, decibels, 0], times=8)
-        room.priced(request, cost)
-        assert bool(room.drift_cost.warnings) == is_warned
-    assert "follow_gains" in room.drift_cost.warnings[0]
-    assert hear(room, [0, 0, 0, 0]) == room.drift_cost.warnings == []
+        room.speakers.priced(request, cost)
+        assert bool(room.speakers.drift_cost.warnings) == is_warned
+    assert "follow_gains" in room.speakers.drift_cost.warnings[0]
+    assert hear(room, [0, 0, 0, 0]) == room.speakers.drift_cost.warnings == []
     assert room.design is design

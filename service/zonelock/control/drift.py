@@ -19,9 +19,10 @@ _EDGE_DB = 0.3
 # Loudspeakers this many dB from the median have no say in what all have in common. Less would
 # split a spread of ±2 dB in two; more would share a large fault out among the sound ones.
 _KIN_DB = 4.5
-# Standard errors in dB. People in a living room bring a reading's to the first, and the dead band
-# widens with any more. Beyond the second, as for a far loudspeaker in a car, it is not used.
-_USUAL_ERROR_DB, _LARGEST_ERROR_DB = 0.55, 1.3
+# Standard errors in dB. People and a second talker bring a reading's to the first, and the dead
+# band widens with any more. Beyond the second it is not used: a far loudspeaker in a car can then
+# read 3 dB off, time after time.
+_USUAL_ERROR_DB, _LARGEST_ERROR_DB = 0.3, 0.8
 # Readings that must agree for a change, which is so 10 s at least after the last; and those that
 # are averaged at most. With fewer, someone who walks past moves the trims; more are slow.
 _FEWEST, _MOST = 2, 8
@@ -37,6 +38,9 @@ _LONE_BANDS = 2.4
 _REFINING_READINGS, _REFINING_SHARE = (2, 6), 0.25
 # Drift within this share of the narrowest band is none, so that sound loudspeakers get no trim.
 _NOISE_SHARE = 0.7
+# dB by which the RMS of a drift that is not followed must change to be priced again. The dead band
+# alone lets a slow drift cost over 2 dB unwarned; with less, people who move have it priced.
+_CREEP_DB = 0.07
 
 
 class Drift:
@@ -88,7 +92,14 @@ class Drift:
                 max(drift, 0.0) if at in failed else drift for at, drift in enumerate(self.decibels)
             )
 
-    def hear(self, reading: GainReading) -> None:
+    def forget(self, index: int) -> None:
+        """This loudspeaker is back at its setting."""
+        if self.decibels[index]:
+            self.decibels = (*self.decibels[:index], 0.0, *self.decibels[index + 1 :])
+            self.beyond -= {index}
+            self.refine()
+
+    def hear(self, reading: GainReading, *, is_followed: bool = True) -> None:
         found, errors = _in_decibels(reading, self.settings)
         errors[list(self._failed)] = np.inf
         is_firm = errors <= _LARGEST_ERROR_DB
@@ -100,7 +111,7 @@ class Drift:
         if np.any(is_firm & (counts > 0) & (np.abs(found - mean) > _JUMP_DB + errors)):
             self._run.clear()
         self._run.append((found, errors))
-        self._decide()
+        self._decide(is_followed)
 
     def _pooled(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The mean and the mean error of each loudspeaker's firm readings, and their number."""
@@ -110,7 +121,7 @@ class Drift:
         mean, error = np.where(is_firm, run, 0).sum(axis=0) / np.maximum(counts, 1)
         return mean, error, counts
 
-    def _decide(self) -> None:
+    def _decide(self, is_followed: bool) -> None:
         (mean, error, counts), before = self._pooled(), np.array(self.decibels)
         is_known = counts >= max(_FEWEST, len(self._run) / 2)
         if np.count_nonzero(is_known) < 2:
@@ -129,10 +140,14 @@ class Drift:
 
         band = _BAND_DB + _BAND_OF_ONE_DB / np.maximum(counts, 1)
         bands = ((wanted - before) / (band * np.maximum(error / _USUAL_ERROR_DB, 1)))[is_used]
+        creep = abs(np.std(wanted[is_used]) - np.std(before[is_used]))
+        has_crept = before.any() and len(self._run) == _MOST and creep > _CREEP_DB
         if _exceeds(bands):
             self._refinements = _REFINING_READINGS
-        elif not (self._is_time_to_refine() and _exceeds(bands / _REFINING_SHARE)):
-            return
+        else:
+            is_refined = self._is_time_to_refine() and _exceeds(bands / _REFINING_SHARE)
+            if not (is_refined or (has_crept and not is_followed)):
+                return
         self.decibels = tuple((np.round(wanted, 2) + 0.0).tolist())
         self._run.clear()
 
@@ -146,9 +161,10 @@ class Drift:
 def _in_decibels(reading: GainReading, settings: Sequence[float]) -> tuple[FloatArray, FloatArray]:
     """Over the settings. The error is infinite for one that is left out, silent or inverted."""
     is_heard = np.multiply(reading.gains, settings) > 0
-    gains = np.where(is_heard, np.abs(reading.gains), 1)
-    errors = np.where(is_heard, 20 / np.log(10) * np.array(reading.errors) / gains, np.inf)
-    return 20 * np.log10(gains / np.where(is_heard, np.abs(settings), 1)), errors
+    gains, usual = np.where(is_heard, np.abs([reading.gains, settings]), 1)
+    # A reading that is too high must not look firmer for that.
+    errors = 20 / np.log(10) * np.array(reading.errors) / np.minimum(gains, usual)
+    return 20 * np.log10(gains / usual), np.where(is_heard, errors, np.inf)
 
 
 def _centre(decibels: FloatArray) -> float:

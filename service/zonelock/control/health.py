@@ -1,7 +1,6 @@
 """What a room remembers of its loudspeakers' health, and what it tells the operator."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -29,17 +28,8 @@ class Health:
     def unknown(cls, gains: tuple[float, ...]) -> Self:
         return cls(gains, tuple(_UNKNOWN if gain else _LEFT_OUT for gain in gains))
 
-    def heard(self, found: tuple[SpeakerHealth, ...], beyond: Collection[int] = ()) -> Self:
-        """A fault stands until the audio disproves it: a pause or a new stream does not.
-
-        Args:
-            beyond: those that are too far for a trim, though they may be near the last one.
-        """
-        if beyond:
-            found = tuple(
-                replace(one, status="changed") if at in beyond and one.status == "ok" else one
-                for at, one in enumerate(found)
-            )
+    def heard(self, found: tuple[SpeakerHealth, ...]) -> Self:
+        """A fault stands until the audio disproves it: a pause or a new stream does not."""
         speakers = tuple(
             old if old == _LEFT_OUT or (old.is_fault and new.status == "unknown") else new
             for old, new in zip(self.speakers, found, strict=True)

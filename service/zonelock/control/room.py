@@ -1,31 +1,22 @@
 """A live room, as a state machine: each event returns the actions that follow from it."""
 
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from zonelock.acoustics.tracking.estimate import Estimate
-from zonelock.control.actions import (
-    Abandon,
-    Action,
-    Announce,
-    AskFilters,
-    Assess,
-    DesignAhead,
-    PriceDrift,
-    PriceFaults,
-)
+from zonelock.control.actions import Abandon, Action, Announce, AskFilters, Assess, DesignAhead
 from zonelock.control.controls import Controls
 from zonelock.control.designs import Designs
-from zonelock.control.drift import Drift
 from zonelock.control.faders import Faders
-from zonelock.control.health import DriftCost, Health
+from zonelock.control.health import Health
 from zonelock.control.loop import Standing, Step
+from zonelock.control.loudspeakers import Loudspeakers
 from zonelock.control.margins import Margin, Paths
 from zonelock.control.meters import Peaks
 from zonelock.control.mixer import Mixer
 from zonelock.control.playback import Shape
 from zonelock.control.setup import Setup
-from zonelock.control.trims import Trimmed, trim
+from zonelock.control.trims import Trimmed
 from zonelock.control.updates import UpdateRule
 from zonelock.design import Design
 from zonelock.rooms.settings import Settings
@@ -63,7 +54,6 @@ class Room:
         speed: the last good estimate; None before the first.
         wanted_speed: of the filters last asked for, whether or not they are ready.
         filters: those in force, with and without their trims.
-        drift: it may be replaced before `start`, by one that was stored.
         acting: the settings, with what the design chose filled in.
         error: why the last design failed.
     """
@@ -80,8 +70,7 @@ class Room:
         self.error: str | None = None
         self.assessment_error: str | None = None
         self.client: Client | None = None
-        self.health = Health.unknown(setup.speaker_gains)
-        self.drift, self.drift_cost = Drift(setup.speaker_gains), DriftCost()
+        self.speakers = Loudspeakers.unheard(setup)
         self.measure_again = False
         self._asked = self._answered = 0
         self._designed_by: Designs | None = None
@@ -93,15 +82,8 @@ class Room:
         return self.filters.design if self.filters else None
 
     @property
-    def follows_gains(self) -> bool:
-        return self.setup.settings.follow_gains and bool(self.setup.responses.listening_zones)
-
-    @property
-    def allowed_gains(self) -> tuple[float, ...] | None:
-        """The loudspeakers' gains that the filters make up for; None if all are as measured."""
-        if self.setup.settings.follow_gains and any(self.drift.decibels):
-            return self.drift.gains
-        return self.setup.settings.speaker_gains
+    def health(self) -> Health:
+        return self.speakers.health
 
     @property
     def controls(self) -> Controls:
@@ -145,13 +127,8 @@ class Room:
         return Standing(
             filter_speed=self.wanted_speed,
             threshold=self.acting.threshold,
-            speaker_gains=self.allowed_gains,
+            speaker_gains=self.speakers.allowed_gains,
         )
-
-    def trimmed(self, design: Design) -> Trimmed:
-        """A design for the present settings, as it would play."""
-        follows = self.follows_gains
-        return trim(design, [0.0 - drift if follows else 0.0 for drift in self.drift.decibels])
 
     def start(self) -> list[Action]:
         return [self._ask(self.wanted_speed)]
@@ -172,14 +149,13 @@ class Room:
         # A new stream starts without the finding, and has not disproved it until it tracks.
         if step.is_misfit or not step.estimate.hold:
             self.measure_again = step.is_misfit
-        faults, drift = self.health.faults, self.drift.decibels
-        self._take_health(step)
-        self._take_drift(step)
+        faults, drift = self.health.faults, self.speakers.drift.decibels
+        self.speakers.hear(step, is_bypassed=self.controls.bypass)
         actions: list[Action] = []
-        if drift != self.drift.decibels:
+        if drift != self.speakers.drift.decibels:
             actions = self._follow_drift()
         elif faults != self.health.faults:
-            actions = self._price_faults()
+            actions = self.speakers.price_faults(self.filters if self.is_ready else None)
         if step.filters_due is not None and self.setup.responses.listening_zones:
             actions.append(self._ask(step.filters_due))
         return actions
@@ -190,12 +166,12 @@ class Room:
         actions: list[Action] = [Announce(design)]
         was_ready = self.is_ready
         if not (was_ready and self.filters and self.filters.untrimmed is design):
-            self.filters = self.trimmed(design)
+            self.filters = self.speakers.trimmed(design)
         self.error, self._designed_by = None, request.designs
         if not was_ready:
             self.mixer.in_force, self._paths = self.setup.lineup, None
             self.acting = self._acting_settings()
-            actions += self._price_faults() + self._price_drift()
+            actions += self._price_all()
             if self.setup.responses.listening_zones:
                 actions.append(Assess(request.designs))
         return actions + self._design_ahead()
@@ -209,23 +185,12 @@ class Room:
         if request.designs is self.setup.designs:
             self.assessment_error = reason
 
-    def priced(self, request: PriceFaults | PriceDrift, cost_db: float) -> None:
-        if request.designs is not self.setup.designs:
-            return
-        if isinstance(request, PriceDrift):
-            if request.gains == self.drift.gains and not self.follows_gains:
-                self.drift_cost = self.drift_cost.then(cost_db)
-        elif request.faults == self.health.faults:
-            self.health = replace(self.health, cost_db=cost_db)
-
     def change(self, setup: Setup, speed: float) -> list[Action]:
         """Take new settings, for which filters at `speed` have been tried."""
         before, self.setup = self.setup, setup
         self.acting = self._acting_settings()
         self.mixer.move_to(setup.lineup)
-        if setup.speaker_gains != before.speaker_gains:
-            self.health = Health.unknown(setup.speaker_gains)
-            self.drift, self.drift_cost = self.drift.against(setup.speaker_gains), DriftCost()
+        self.speakers = self.speakers.with_setup(setup)
         if setup.shape.frame_length != before.shape.frame_length:
             self.dismiss("room_changed", "frame_length was changed; connect again")
         if self.client and self.client.shape.programmes not in (None, setup.programmes):
@@ -236,7 +201,7 @@ class Room:
             self._designed_by = None
             actions = [Abandon(before.designs), self._ask(speed)]
         if setup.settings.follow_gains != before.settings.follow_gains:
-            self.drift.refine()
+            self.speakers.drift.refine()
             actions += self._follow_drift()
         return actions
 
@@ -244,9 +209,7 @@ class Room:
         """Return a room as this one would be with new settings, and the filters that it needs."""
         room = Room(setup, self.speed, Mixer(self.mixer.faders))
         room.client, room.measure_again = self.client, self.measure_again
-        room.drift = self.drift.against(setup.speaker_gains)
-        if setup.speaker_gains == self.setup.speaker_gains:
-            room.health, room.drift_cost = self.health, self.drift_cost
+        room.speakers = self.speakers.with_setup(setup)
         is_redesigned = setup.designs is not self.setup.designs
         return room, room._ask(self.present_speed if is_redesigned else self.wanted_speed)
 
@@ -258,7 +221,7 @@ class Room:
     def admit(self, client: Client) -> list[Action]:
         self.dismiss("replaced", "another client has taken over this room")
         self.client, self.mixer.sources = client, None
-        self.drift.doubt()
+        self.speakers.drift.doubt()
         return self._design_ahead()
 
     def release(self, client: Client) -> None:
@@ -289,45 +252,14 @@ class Room:
         speeds = UpdateRule(self.wanted_speed, self.acting.threshold).neighbours()
         return [DesignAhead(self.setup.designs, speeds)]
 
-    def _take_health(self, step: Step) -> None:
-        # A frame that was under way when the gains changed was judged against the old ones.
-        if step.health is None or step.speaker_gains != self.allowed_gains:
-            return
-        self.health = self.health.heard(
-            step.health, self.drift.beyond if self.follows_gains else ()
-        )
-        self.drift.give_up({at for at, fault in self.health.faults.items() if fault != "changed"})
-
-    def _take_drift(self, step: Step) -> None:
-        if step.is_misfit or self.controls.bypass:
-            self.drift.doubt()
-        elif step.gain_reading and step.estimate.is_firm and self.setup.responses.listening_zones:
-            self.drift.hear(step.gain_reading)
-
     def _follow_drift(self) -> list[Action]:
         """Filters that are about to be replaced keep their trims, unless trims are turned off."""
-        if self.filters and (self.is_ready or not self.follows_gains):
-            filters = self.trimmed(self.filters.untrimmed)
+        if self.filters and (self.is_ready or not self.speakers.are_followed):
+            filters = self.speakers.trimmed(self.filters.untrimmed)
             if filters.trims_db != self.filters.trims_db:
                 self.filters = filters
-        return self._price_faults() + self._price_drift()
+        return self._price_all()
 
-    def _price_faults(self) -> list[Action]:
-        measured, filters = self.health.measured_gains, self.filters
-        if not (measured and filters and self.is_ready and self.setup.responses.listening_zones):
-            return []
-        # A sound loudspeaker's trim and drift cancel. A faulty one's trim makes up for a part.
-        faults = self.health.faults
-        gains = tuple(
-            gain * 10 ** (filters.trims_db[at] / 20) if at in faults else gain
-            for at, gain in enumerate(measured)
-        )
-        return [PriceFaults(self.setup.designs, filters.untrimmed, faults, gains)]
-
-    def _price_drift(self) -> list[Action]:
-        """It is dear, but a drift seldom changes, and sound loudspeakers have none."""
-        if self.follows_gains or not any(self.drift.decibels):
-            self.drift_cost = DriftCost()
-        elif self.filters and self.is_ready:
-            return [PriceDrift(self.setup.designs, self.filters.untrimmed, self.drift.gains)]
-        return []
+    def _price_all(self) -> list[Action]:
+        filters = self.filters if self.is_ready else None
+        return self.speakers.price_faults(filters) + self.speakers.price_drift(filters)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from zonelock.control.gain_rule import gain_risk
+from zonelock.control.loudspeakers import Loudspeakers
 from zonelock.control.room import Room
 from zonelock.control.setup import Setup
 from zonelock.design import Design
@@ -142,7 +143,7 @@ class Commits:
 
 
 def _check_gain(live: LiveRoom, setup: Setup, design: Design | None) -> None:
-    coming = Room(setup, None)
+    coming = Loudspeakers.unheard(setup)
     coming.drift = stored_drift.from_records(live.records, setup)
     designs = live.room.design, design and coming.trimmed(design).design
     before, after = (one.peak_gain_db if one else None for one in designs)

@@ -115,7 +115,7 @@ class Editor:
             conditions.require_etag(before.etag)
             await registry.require_copies("joining these takes", name)
             # The takes hold the drift, and the rest of the room does not.
-            gains, settings = registry.get(name).room.drift.gains, before.settings
+            gains, settings = registry.get(name).room.speakers.drift.gains, before.settings
             joined = await asyncio.to_thread(join, before.responses, part, gains, adds=adds)
             setup = await registry.prepare(name, joined.responses, settings)
 

@@ -52,8 +52,8 @@ class LiveRoom:
         self.storage_warning: str | None = None
         self.notices: list[str] = []
         self.records = records
-        room.drift = stored_drift.from_records(records, room.setup)
-        self._kept_drift = (0.0,) * len(room.drift.decibels)
+        room.speakers.drift = stored_drift.from_records(records, room.setup)
+        self._kept_drift = (0.0,) * len(room.speakers.drift.decibels)
         self.watchers: set[asyncio.Event] = set()
         self.estimated_at = time.monotonic()
         self._newest: actions.AskFilters | None = None
@@ -79,7 +79,7 @@ class LiveRoom:
                     self._price(action)
                 case actions.Announce(design):
                     self._announce(design)
-        if (drift := self.room.drift).decibels != self._kept_drift:
+        if (drift := self.room.speakers.drift).decibels != self._kept_drift:
             self._keep_drift(drift)
         for watcher in self.watchers:
             watcher.set()
@@ -142,7 +142,7 @@ class LiveRoom:
         wanted = room.wanted_speed if speed is None else speed
         future = self.queue.submit(self.name, room.setup.designs, wanted, Urgency.ASKED)
         try:
-            return room.trimmed(await asyncio.wrap_future(future))
+            return room.speakers.trimmed(await asyncio.wrap_future(future))
         except AbandonedError as error:
             raise UnavailableError("the room changed while this was designed; ask again") from error
 
@@ -189,7 +189,7 @@ class LiveRoom:
         price = partial(request.designs.designer().cost_of_gains, request.design, request.gains)
         self._await(
             self.queue.work_out(self.name, request.designs, price),
-            lambda cost_db: self.room.priced(request, cost_db),
+            lambda cost_db: self.room.speakers.priced(request, cost_db),
             lambda _: None,
         )
 

@@ -21,7 +21,7 @@ def describe(
     performance = design.performance if design else None
     estimate = client.estimate if client else None
     listeners = Listeners.model_validate(assessment, from_attributes=True) if assessment else None
-    speed = room.speed
+    speed, filters = room.speed, room.filters
     return RoomState(
         name=name,
         status="failed" if room.error else "ready" if room.is_ready else "designing",
@@ -59,9 +59,9 @@ def describe(
         speaker_health=[_speaker(one) for one in room.health.speakers],
         measured_gains=room.health.measured_gains,
         fault_cost_db=room.health.cost_db,
-        trims_db=list(room.filters.trims_db) if room.filters and room.follows_gains else None,
-        ceiling_cut_db=round(room.filters.cut_db, 2) if room.filters else 0,
-        drift_cost_db=room.drift_cost.decibels,
+        trims_db=list(filters.trims_db) if filters and room.speakers.are_followed else None,
+        ceiling_cut_db=round(filters.cut_db, 2) if filters else 0,
+        drift_cost_db=room.speakers.drift_cost.decibels,
         controls=room.controls,
         seats=seats_of(room, records),
         meters=Peaks.highest(client.peaks) if client and client.peaks else None,
@@ -88,7 +88,7 @@ def _passing_warnings(room: Room) -> list[str]:
             "measure again: the furniture or the microphone has moved. If it was only the "
             "microphone, one take with `zonelock-client remeasure` is enough"
         )
-    warnings += room.drift_cost.warnings
+    warnings += room.speakers.drift_cost.warnings
     if client and client.complaint:
         warnings.append(f"the client says: {client.complaint}")
     if client and client.shape.programmes is None and room.setup.programmes > 1:
@@ -110,7 +110,7 @@ def _lasting_warnings(room: Room) -> list[str]:
         *(room.design.warnings if room.design else ()),
         *(assessment.warnings if assessment else ()),
     ]
-    if room.follows_gains and room.setup.settings.estimator != "robust":
+    if room.speakers.are_followed and room.setup.settings.estimator != "robust":
         warnings.append(
             f"follow_gains cannot follow anything, since the {room.setup.settings.estimator} "
             "estimator does not measure the loudspeakers; set estimator to robust"

@@ -87,7 +87,7 @@ class Uploads:
     async def compare(self, name: str, upload: PartUpload) -> TakeFindings:
         async with self._reading:
             room = self._registry.get(name).room
-            setup, gains = room.setup, room.allowed_gains or room.setup.speaker_gains
+            setup, gains = room.setup, room.speakers.allowed_gains or room.setup.speaker_gains
             part = (await asyncio.to_thread(_read_part, upload.path)).for_room(setup.responses)
             found = await asyncio.to_thread(compare, setup.responses, part, gains)
         return _findings(found)

@@ -45,10 +45,16 @@ class Testimony:
 
 @dataclass(frozen=True)
 class Gains:
-    """(L,) gains without their common factor, and their standard errors."""
+    """(L,) gains without their common factor, and their standard errors.
+
+    Attributes:
+        own_errors: without the allowance for a changed room, which is the same for all. They
+            tell a faint loudspeaker from a clear one.
+    """
 
     values: FloatArray
     errors: FloatArray
+    own_errors: FloatArray
 
 
 def regress(fit: Fit, quality: Quality | None = None) -> Testimony:
@@ -94,7 +100,8 @@ def solve(testimonies: Sequence[Testimony], expected: FloatArray) -> Gains | Non
     if common is None:
         return None
     shifted = _ERROR_OF_MISFIT**2 * misfit * expected**2
-    return Gains(values / common, np.sqrt((errors / common) ** 2 + shifted))
+    own = errors / abs(common)
+    return Gains(values / common, np.sqrt(own**2 + shifted), own)
 
 
 def _lasting_misfit(qualities: Sequence[Quality]) -> tuple[float, float]:

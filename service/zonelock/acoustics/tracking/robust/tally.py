@@ -32,4 +32,4 @@ class Tally:
         self._testimonies, self._windows = [], 0
         if found is None:
             return None
-        return GainReading(tuple(found.values.tolist()), tuple(found.errors.tolist()))
+        return GainReading(tuple(found.values.tolist()), tuple(found.own_errors.tolist()))
