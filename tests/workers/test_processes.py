@@ -3,6 +3,7 @@
 import contextlib
 import shutil
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -213,3 +214,40 @@ def test_live_filters_that_no_worker_could_design_come_once_one_can(idle):
         assert "no worker process can be started" in errors[0]
         stream.await_filters(349)
     assert idle.state()["status"] == "ready"
+
+
+@pytest.mark.slow
+def test_a_short_stall_hurries_a_frame_and_costs_no_room_its_lock(start_service):
+    api = Api(start_service(flags=["--workers", "1"]))
+    with contextlib.ExitStack() as stack:
+        for name in "abc":
+            api.upload(name)
+            api.settled(name)
+        stream, *_ = (stack.enter_context(api.stream(name)) for name in "abc")
+        stream.play(343, 4)
+        frame, stalled = stream.frame(), workers(api.service)
+        signal_all(stalled, "suspend")
+        stream.send(**frame)
+        time.sleep(0.2)
+        signal_all(stalled, "resume")
+        assert stream.next("estimate")["status"] == "tracking"
+        assert api.service.count("hurried_frames_total") >= 1
+        assert stream.play(343)["status"] == "tracking"
+
+
+@pytest.mark.slow
+def test_an_estimator_that_takes_long_to_build_holds_up_no_other_room(start_service):
+    api = Api(start_service(flags=["--workers", "1"]))
+    api.upload()
+    api.upload("large", estimator="grid", grid_step=0.01)
+    with api.stream() as stream, api.socket("large") as other:
+        stream.play(343, 4)
+        frames = [stream.frame() for _ in range(3)]
+        other.send(type="hello", protocol=1)
+        wait_until(lambda: api.state("large")["connected"])
+        for frame in frames:
+            stream.send(**frame)
+            assert stream.next("estimate")["status"] == "tracking"
+        with pytest.raises(TimeoutError):
+            other.socket.recv(timeout=0)
+        assert other.receive()["type"] == "welcome"

@@ -34,8 +34,8 @@ class Gated(Designs):
 
 
 class ThisProcess:
-    def __init__(self, is_patient):
-        self.is_patient = is_patient
+    def __init__(self, urgency):
+        self.is_patient = urgency is Urgency.AHEAD
 
     def design(self, designs, speed, checkpoint):
         designs.wait((speed, "patient") if self.is_patient else speed, checkpoint)

@@ -1,6 +1,6 @@
 """The paper's Algorithm 1, for one stream: a frame in; the speed, and any filters due, out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from zonelock.acoustics.arrays import FloatArray
 from zonelock.acoustics.tracking.estimate import Estimate, GainReading, SpeakerHealth, SpeedModel
@@ -18,11 +18,13 @@ class Standing:
         filter_speed: m/s, of the filters last asked for.
         threshold: m/s by which the air must differ from that for new ones.
         speaker_gains: what each loudspeaker is taken to give; None if all are as measured.
+        is_hurried: the frame is late, so the estimator is to save time on it.
     """
 
     filter_speed: float
     threshold: float
     speaker_gains: tuple[float, ...] | None = None
+    is_hurried: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Step:
     speaker_gains: tuple[float, ...] | None = None
     peaks: Peaks | None = None
     gain_reading: GainReading | None = None
+    was_hurried: bool = False
 
 
 class ControlLoop:
@@ -66,6 +69,7 @@ class ControlLoop:
             self._gains = standing.speaker_gains
             self._estimator.set_gains(self._gains or (1.0,) * self.playback.shape.speakers)
         observation = self.playback.observe(frame)  # what the loudspeakers played
+        observation = replace(observation, is_hurried=standing.is_hurried)
         estimate = self._estimator.update(observation)  # the speed that best explains the mic
         rule = UpdateRule(standing.filter_speed, standing.threshold)
         return Step(
@@ -76,4 +80,5 @@ class ControlLoop:
             speaker_gains=self._gains,
             peaks=Peaks.of(frame, observation.outputs),
             gain_reading=self._estimator.take_gain_reading(),
+            was_hurried=standing.is_hurried,
         )

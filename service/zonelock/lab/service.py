@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from zonelock.errors import ZonelockError
 from zonelock.files.formats.npz import pack_room
 from zonelock.rooms.responses import RoomResponses
@@ -59,6 +61,12 @@ class LocalService:
         """Return once the service has nothing left to work out."""
         while any(state["assessing"] for state in self.client.request("GET", "/v1/rooms")):
             time.sleep(0.2)
+
+    def count(self, metric: str) -> float:
+        """The sum of one metric, over all rooms and labels."""
+        families = text_string_to_metric_families(self.client.download("/metrics").decode())
+        samples = (sample for family in families for sample in family.samples)
+        return sum(sample.value for sample in samples if sample.name == f"zonelock_{metric}")
 
     def stop(self) -> int:
         self.process.terminate()

@@ -110,6 +110,8 @@ class LiveRoom:
         if client is not room.client:
             return reply
         self.metrics.frame_seconds.labels(self.name).observe(seconds)
+        if step.was_hurried:
+            self.metrics.hurried.labels(self.name).inc()
         if estimate.hold:
             self.metrics.held.labels(self.name, estimate.hold.code).inc()
         else:

@@ -137,6 +137,7 @@ class Metrics:
             return Counter(f"zonelock_{name}", meaning, labels, registry=registry)
 
         self.held = counter("held_frames", "Frames that were held", "room", "reason")
+        self.hurried = counter("hurried_frames", "Frames that came up late for analysis", "room")
         self.updates = counter("filter_updates", "Filters put in force", "room")
         self.failed_designs = counter("failed_designs", "Designs that gave no filters", "room")
         self.refused_filters = counter("refused_filters", "Filters that a client refused", "room")
@@ -163,6 +164,12 @@ class Metrics:
         self.refused_filters.labels(room)
 
     def forget(self, room: str) -> None:
-        counters = (self.held, self.updates, self.failed_designs, self.refused_filters)
+        counters = (
+            self.held,
+            self.hurried,
+            self.updates,
+            self.failed_designs,
+            self.refused_filters,
+        )
         for metric in (*counters, self.frame_seconds, self.design_seconds):
             metric.remove_by_labels({"room": room})

@@ -1,6 +1,8 @@
 """Designs in a process of their own, where they hold up no frame and a crash costs one retry."""
 
+import contextlib
 import os
+import sys
 import threading
 import traceback
 from functools import partial
@@ -13,7 +15,7 @@ from zonelock.design import Assessment, Design, Designer, Learned
 from zonelock.errors import HostError, ZonelockError
 from zonelock.workers import sharing
 from zonelock.workers.process import NoWorkerError, Worker, WorkerDiedError
-from zonelock.workers.queue import Checkpoint, Work
+from zonelock.workers.queue import Checkpoint, Urgency, Work
 from zonelock_common.memory import be_killed_first, is_out_of_memory, shortage
 
 T = TypeVar("T")
@@ -28,8 +30,8 @@ _MEMORY_CURE = "give the service more memory, or lower filter_length"
 class DesignProcess:
     """A `Bench`. Its process starts with the first job, and is killed to abandon one."""
 
-    def __init__(self, is_patient: bool) -> None:
-        self._serve = partial(_serve, _PATIENT_NICENESS if is_patient else 0)
+    def __init__(self, urgency: Urgency) -> None:
+        self._serve = partial(_serve, urgency)
         self._worker: Worker | None = None
 
     def design(self, designs: Designs, speed: float, checkpoint: Checkpoint) -> Design:
@@ -80,9 +82,17 @@ def _design(designer: Designer, speed: float) -> tuple[Design, Learned | None]:
     return designer.design(speed), designer.learned
 
 
-def _serve(niceness: int, pipe: Connection) -> None:
-    if hasattr(os, "nice"):
-        os.nice(niceness)
+def _give_way(urgency: Urgency) -> None:
+    if urgency in (Urgency.AHEAD, Urgency.ASSESSMENT) and hasattr(os, "nice"):
+        os.nice(_PATIENT_NICENESS)
+    # Nobody waits for these, so they get only the time that nothing else wants.
+    if urgency is Urgency.AHEAD and sys.platform == "linux":
+        with contextlib.suppress(OSError):  # a sandbox may forbid it
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+
+
+def _serve(urgency: Urgency, pipe: Connection) -> None:
+    _give_way(urgency)
     be_killed_first()
     inbox: SimpleQueue[Work[object]] = SimpleQueue()
 

@@ -15,7 +15,7 @@ from zonelock.acoustics.tracking.estimate import Estimate, Hold
 from zonelock.control.loop import Standing, Step
 from zonelock.control.playback import SentFilters, Shape, check_frame
 from zonelock.control.setup import Setup
-from zonelock.workers.loops import FRAMES_AT_ONCE, Answer, Call, Close, Failure, Open, serve_loops
+from zonelock.workers.loops import Answer, Call, Close, Failure, Open, serve_loops
 from zonelock.workers.process import Worker, WorkerDiedError
 from zonelock.workers.turns import Turns
 from zonelock_common.protocol import Frame
@@ -25,6 +25,16 @@ log = logging.getLogger(__name__)
 # Seconds after its arrival by which a frame is answered, if only as busy. With fewer, one search
 # in a crowded worker passes for overload; with more, the event loop's own delay takes it past 1 s.
 _LATEST_SECONDS = 0.75
+# Streams that a worker can answer at once, each in a thread.
+_STREAMS_AT_ONCE = 2
+# Frames handed to a worker ahead. With fewer it idles while its answers travel; with more, a frame
+# that is waiting there can no longer be refused in time.
+_PLACES = 6
+# Seconds between two starts in a worker that is behind. With fewer, rooms that all connect at once
+# crowd out those that have locked; with more, the last is slow to begin.
+_START_SECONDS = 0.6
+# Seconds that a new stream waits for its turn to start, and between two looks at whether it may.
+_TURN_SECONDS, _LOOK_SECONDS = 3.0, 0.02
 # Seconds that a frame waits for its estimator to be built. A client gives up after 10.
 _OPENING_SECONDS = 4.0
 # A worker that takes this many seconds over one frame is taken to hang.
@@ -36,14 +46,26 @@ class _FrameWorker:
 
     def __init__(self, on_death: Callable[["_FrameWorker"], None]) -> None:
         self.streams: set[int] = set()
-        self.places, self.turns = asyncio.Semaphore(FRAMES_AT_ONCE), Turns()
+        self.places, self.turns = asyncio.Semaphore(_PLACES), Turns()
         self.is_dead, self.cause = False, "a worker process died"
         self._on_death, self._loop = on_death, asyncio.get_running_loop()
         self._outbox: queue.SimpleQueue[tuple[int, int, Call] | None] = queue.SimpleQueue()
         self._waiting: dict[int, asyncio.Future[Any]] = {}
-        self._numbers = itertools.count()
+        self._numbers, self._next_start = itertools.count(), 0.0
         self._worker: Worker | None = None
         threading.Thread(target=self._send, name="to-worker", daemon=True).start()
+
+    @property
+    def is_crowded(self) -> bool:
+        """Otherwise a stream that is slow is so by its own doing."""
+        return len(self.streams) > _STREAMS_AT_ONCE
+
+    def lets_one_start(self) -> bool:
+        """A start costs as much as thirty frames, so the streams that play already go first."""
+        if self._waiting and self.is_crowded and time.monotonic() < self._next_start:
+            return False
+        self._next_start = time.monotonic() + _START_SECONDS
+        return True
 
     def call(self, stream: int, call: Call) -> asyncio.Future[Any]:
         """The future gives the call's result, or a WorkerDiedError as its value."""
@@ -149,11 +171,16 @@ class RemoteLoop:
         """Remember filters that are about to be sent, and return their id."""
         return self._sent.add(coefficients, self._playing)
 
-    async def open(self, setup: Setup, last_speed: float) -> bool:
+    async def open(self, setup: Setup, last_speed: float, patience: float = _TURN_SECONDS) -> bool:
         """Have the estimator built where it is not, and return whether it is ready."""
         if self._worker.is_dead:
             self._take_seat()
         if self._opened_for != setup.estimation and (not self._last_call or self._last_call.done()):
+            deadline = time.monotonic() + patience
+            while not self._worker.lets_one_start():
+                if time.monotonic() >= deadline:
+                    return False
+                await asyncio.sleep(_LOOK_SECONDS)
             self._opened_for = setup.estimation
             call = Open(self._shape, setup.responses, setup.settings, last_speed)
             self._last_call = self._worker.call(self._stream, call)
@@ -176,7 +203,7 @@ class RemoteLoop:
         self._playing = {frame.filter, *(switch.filter for switch in frame.switches)}
         began, step = time.monotonic(), Step(Estimate(last_speed, hold=Hold.BUSY))
         if not self._is_answering:
-            if not await self.open(setup, last_speed):
+            if not await self.open(setup, last_speed, patience=_LOOK_SECONDS):
                 return Step(Estimate(last_speed, hold=Hold.STARTING))
             began = time.monotonic()
             step = await self._answer(frame, standing, last_speed) or step
@@ -193,19 +220,19 @@ class RemoteLoop:
         worker, stream, now = self._worker, self._stream, time.monotonic()
         if not worker.turns.may_go(stream, now):
             return None
-        # With a place to itself a stream is slow by its own doing, and resting would cure nothing.
-        is_crowded = len(worker.streams) > FRAMES_AT_ONCE
+        is_crowded = worker.is_crowded
         try:
             async with asyncio.timeout(_LATEST_SECONDS - self._behind if is_crowded else None):
                 async with asyncio.timeout(worker.turns.patience(stream, now)):
                     await worker.places.acquire()
-                step = _checked(await asyncio.shield(self._send(frame, standing())))
+                sent = self._send(frame, standing(), now - self._behind if is_crowded else None)
+                step = _checked(await asyncio.shield(sent))
         except TimeoutError:
             worker.turns.rest(stream, time.monotonic())
             return None
         return step if isinstance(step, Step) else Step(Estimate(last_speed, hold=Hold.STARTING))
 
-    def _send(self, frame: Frame, standing: Standing) -> asyncio.Future[Any]:
+    def _send(self, frame: Frame, standing: Standing, arrived: float | None) -> asyncio.Future[Any]:
         """Hand a frame to the worker, in a place that is given back when it is answered."""
         worker = self._worker
         offers = {key: kept for key, kept in self._sent.by_id.items() if key > self._offered}
@@ -217,7 +244,7 @@ class RemoteLoop:
             watchdog.cancel()
             worker.places.release()
 
-        self._last_call = worker.call(self._stream, Answer(frame, standing, offers))
+        self._last_call = worker.call(self._stream, Answer(frame, standing, offers, arrived))
         self._last_call.add_done_callback(finish)
         return self._last_call
 

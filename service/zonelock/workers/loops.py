@@ -1,13 +1,12 @@
 """The inside of a frame worker: its streams' control loops, and the calls that reach them."""
 
-import contextlib
+import math
+import os
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 
 from zonelock.acoustics.arrays import FloatArray
@@ -20,12 +19,12 @@ from zonelock.workers import heap, sharing
 from zonelock_common.memory import is_out_of_memory
 from zonelock_common.protocol import Frame
 
-# Frames under way in one worker. With two, one dear frame does not hold up the cheap ones, and the
-# next is there when one ends. More would only take turns at the interpreter.
-FRAMES_AT_ONCE = 2
-# Seconds from its start for which a frame runs alone. Ordinary frames end well within it, and cost
-# more when they take turns. One that lasts longer is a search, which the others then pass.
-_ALONE_SECONDS = 0.03
+# Seconds late from which a frame is hurried. That clears a backlog before any frame is refused,
+# which would cost its stream a gap. With fewer, every search would hurry the frames behind it.
+_HURRY_SECONDS = 0.12
+# Seconds after which a call is passed by those behind it, and between two looks at that. Threads
+# that take turns at the interpreter slow each other down, so an ordinary search is let finish.
+_ALONE_SECONDS, _LOOK_SECONDS = 0.2, 0.05
 
 
 @dataclass(frozen=True)
@@ -40,11 +39,16 @@ class Open:
 
 @dataclass(frozen=True)
 class Answer:
-    """Answer a frame. `offers` are the filters sent since the last, by id."""
+    """Answer a frame. `offers` are the filters sent since the last, by id.
+
+    Attributes:
+        arrived: the monotonic time of that; None if the frame is never to be hurried.
+    """
 
     frame: Frame
     standing: Standing
     offers: dict[int, FloatArray]
+    arrived: float | None
 
 
 @dataclass(frozen=True)
@@ -61,38 +65,18 @@ class Failure:
 Call = Open | Answer | Close
 
 
-class _RightOfWay:
-    """Lets a frame wait for the one that began last, until that has had its time alone."""
-
-    def __init__(self) -> None:
-        self._queueing, self._has_ended = threading.Lock(), threading.Event()
-        self._alone_until = 0.0
-
-    @contextlib.contextmanager
-    def take(self) -> Iterator[None]:
-        with self._queueing:
-            self._has_ended.wait(self._alone_until - time.monotonic())
-            self._has_ended = has_ended = threading.Event()
-            self._alone_until = time.monotonic() + _ALONE_SECONDS
-        try:
-            yield
-        finally:
-            has_ended.set()
-
-
 def serve_loops(pipe: Connection) -> None:
     """Take (number, stream, call), and send (number, result). A stream makes one call at a time."""
     # A cheap frame would otherwise wait 5 ms, at each of its many calls, for a dear one.
     sys.setswitchinterval(0.001)
     loops: dict[int, ControlLoop] = {}
-    sending, right_of_way = threading.Lock(), _RightOfWay()
-    frames, openings = ThreadPoolExecutor(FRAMES_AT_ONCE), ThreadPoolExecutor(FRAMES_AT_ONCE)
+    reading, sending = threading.Lock(), threading.Lock()
+    busy_since = math.inf
 
     def run(number: int, stream: int, call: Call) -> None:
         result: Step | Failure | None
         try:
-            with right_of_way.take() if isinstance(call, Answer) else contextlib.nullcontext():
-                result = _carry_out(loops, stream, call)
+            result = _carry_out(loops, stream, call)
         except Exception as error:
             result = Failure(traceback.format_exc(), is_out_of_memory(error))
         with sending:
@@ -101,16 +85,38 @@ def serve_loops(pipe: Connection) -> None:
         if not isinstance(result, Step) or result.filters_due:
             heap.give_back()
 
+    def stand_by() -> None:
+        """Answer the calls that the main thread has kept waiting for too long."""
+        try:
+            while True:
+                if time.monotonic() < busy_since + _ALONE_SECONDS or not reading.acquire(False):
+                    time.sleep(_LOOK_SECONDS)
+                    continue
+                message = sharing.receive(pipe) if pipe.poll(_LOOK_SECONDS) else None
+                reading.release()
+                if message and isinstance(message[2], Open):
+                    threading.Thread(target=run, args=message, daemon=True).start()
+                elif message:
+                    run(*message)
+        finally:
+            os._exit(0)  # the service has gone, or a call was lost
+
+    threading.Thread(target=stand_by, daemon=True).start()
     while True:
-        number, stream, call = sharing.receive(pipe)
-        (openings if isinstance(call, Open) else frames).submit(run, number, stream, call)
+        with reading:
+            message = sharing.receive(pipe)
+        busy_since = time.monotonic()
+        run(*message)
+        busy_since = math.inf
+        del message
 
 
 def _carry_out(loops: dict[int, ControlLoop], stream: int, call: Call) -> Step | None:
     if isinstance(call, Answer):
         for key, coefficients in call.offers.items():
             loops[stream].offer(coefficients, key)
-        return loops[stream].step(call.frame, call.standing)
+        is_late = call.arrived is not None and time.monotonic() > call.arrived + _HURRY_SECONDS
+        return loops[stream].step(call.frame, replace(call.standing, is_hurried=is_late))
     if isinstance(call, Close):
         loops.pop(stream, None)
     elif stream in loops:

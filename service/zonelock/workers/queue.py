@@ -86,13 +86,9 @@ class _Job:
 
 
 class DesignQueue:
-    """A room has one job of each urgency under way at most. `room` identifies a room.
+    """A room has one job of each urgency under way at most. `room` identifies a room."""
 
-    Args:
-        new_bench: takes whether its work may yield the cores to everything else.
-    """
-
-    def __init__(self, cores: int, new_bench: Callable[[bool], Bench]) -> None:
+    def __init__(self, cores: int, new_bench: Callable[[Urgency], Bench]) -> None:
         self._waiting: list[_Job] = []
         self._running: list[_Job] = []
         self._changed = threading.Condition()
@@ -101,10 +97,7 @@ class DesignQueue:
         sizes = {Urgency.LIVE: several, Urgency.ASKED: several, Urgency.AHEAD: several - 1}
         self._threads = [
             threading.Thread(
-                target=self._work,
-                args=(urgency, new_bench(urgency in (Urgency.AHEAD, Urgency.ASSESSMENT))),
-                name="design",
-                daemon=True,
+                target=self._work, args=(urgency, new_bench(urgency)), name="design", daemon=True
             )
             for urgency in Urgency
             for _ in range(sizes.get(urgency, 1))

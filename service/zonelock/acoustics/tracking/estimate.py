@@ -61,6 +61,7 @@ class Observation:
         known_from: the outputs before this sample of the frame could not be rebuilt and must not
             be trusted. It is N when the filters are unknown.
         disturbed: playback departed from `outputs` somewhere in this frame.
+        is_hurried: the host is behind, so an estimator may just take the audio in for later.
     """
 
     outputs: FloatArray
@@ -68,6 +69,7 @@ class Observation:
     follows_previous: bool = True
     known_from: int = 0
     disturbed: bool = False
+    is_hurried: bool = False
 
     @property
     def hold(self) -> Hold | None:

@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from prometheus_client.parser import text_string_to_metric_families
 
 from zonelock.errors import ZonelockError
 from zonelock.lab.benchmark.host import missing_for_jack
@@ -120,7 +119,4 @@ def _rows(service: LocalService, daemon: int, seconds: float) -> list[list[str]]
 
 def _frames(service: LocalService) -> np.ndarray:
     """How many were answered so far, and how many of those were held."""
-    families = text_string_to_metric_families(service.client.download("/metrics").decode())
-    samples = [sample for family in families for sample in family.samples]
-    names = ("zonelock_frame_seconds_count", "zonelock_held_frames_total")
-    return np.array([sum(one.value for one in samples if one.name == name) for name in names])
+    return np.array([service.count("frame_seconds_count"), service.count("held_frames_total")])

@@ -51,7 +51,8 @@ def rooms(scene: OrdinaryScene, counts: Sequence[int], seconds: float) -> Iterab
         "answer, median",
         "99th percentile",
         "slowest",
-        "busy frames",
+        "hurried",
+        "busy",
         "once locked",
         "worst error",
         "updates",
@@ -71,10 +72,12 @@ def _rows(scene: OrdinaryScene, counts: Sequence[int], seconds: float) -> Iterat
             filters = _upload(service, names, scene)
             sound, lost = (_frames(scene, filters, speeds, moved) for moved in (0, _MOVED))
             outcome = asyncio.run(_play_all(service, names, sound, lost, speeds))
+            hurried = service.count("hurried_frames_total")
         answers, updates = outcome.answers, outcome.updates
         yield [
             str(count),
             *map(duration, np.percentile(answers, [50, 99, 100])),
+            f"{hurried / len(answers):.1%}",
             f"{outcome.busy} of {len(answers)}",
             str(outcome.busy_once_locked),
             f"{max(outcome.errors):.2f} m/s",

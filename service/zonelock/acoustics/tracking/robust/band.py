@@ -30,6 +30,9 @@ _OVERSHOOT = 8.0
 # A window is examined once this share of a hop is new, so that frames a little shorter than a hop
 # are not examined in pairs. Much less would examine the same sound twice.
 _FRESH_SHARE = 0.7
+# On a host that is behind, one window in this many is examined: one a second. With more, a new
+# lock has drifted off by the next; with fewer, a room that searches keeps the host behind.
+_HURRIED_HOPS = 4
 # The part of the onset taken to be flight through the air, for the reported latency only.
 _FLIGHT_SECONDS = 0.005
 
@@ -83,6 +86,7 @@ class Band:
         if not observation.follows_previous:
             self._missing = self.model.cells.length
             self._decimator = self._new_decimator()
+        hops = _FRESH_SHARE + (_HURRIED_HOPS - 1) * observation.is_hurried
         for piece in _split(self._lower_rate(observation), self.model.hop):
             length = piece.mic.shape[1]
             self._outputs.push(piece)
@@ -91,7 +95,7 @@ class Band:
             self._missing -= length
             for follower in self._followers:
                 follower.advance(length)
-            if self._fresh >= _FRESH_SHARE * self.model.hop and not observation.hold:
+            if self._fresh >= hops * self.model.hop and not observation.hold:
                 fresh, self._fresh = self._fresh, 0
                 yield min(fresh / self.model.cells.length, 1)
 
