@@ -30,6 +30,15 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} skips frames; give it more cores, or fewer rooms"
 
+      - alert: ZonelockNearCapacity
+        expr: >
+          sum by (instance) (rate(zonelock_hurried_frames_total[15m]))
+          > sum by (instance) (rate(zonelock_frame_seconds_count[15m])) / 2
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is late for most frames; give it more cores, or fewer rooms"
+
       - alert: ZonelockWorkersDying
         expr: increase(zonelock_worker_deaths_total[30m]) > 2
         labels: { severity: warning }

@@ -21,6 +21,7 @@ from zonelock.lab.simulation import programmes, trials
 from zonelock.lab.simulation.capture import Capture, Hardware
 from zonelock.lab.simulation.scenes import SMALL_SCENE, simulate_observation, simulate_room
 from zonelock.rooms.settings import Settings
+from zonelock.runtime.state import describe
 from zonelock_common import protocol
 
 SILENCE = protocol.Frame(0, np.zeros((1, FRAME)))
@@ -160,3 +161,18 @@ def test_the_cache_keeps_the_latest_designs():
         designs.keep(replace(first, speed=330 + step / 2), None)
         assert designs.cached(330) is first
     assert designs.cached(330.5) is None
+
+
+def test_only_a_lasting_hurry_is_warned_of():
+    room = Room(setup_of(), None)
+    client = Client(room.setup.shape)
+    room.admit(client)
+
+    def warns_after(frames, *, was_hurried):
+        for _ in range(frames):
+            room.hear(client, SILENCE, Step(Estimate(343), was_hurried=was_hurried))
+        return "near its capacity" in " ".join(describe("room", room, {}).warnings)
+
+    assert not warns_after(40, was_hurried=True)
+    assert warns_after(200, was_hurried=True)
+    assert not warns_after(200, was_hurried=False)

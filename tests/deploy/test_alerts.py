@@ -70,6 +70,10 @@ CAUSES = {
         'zonelock_held_frames_total{reason="busy"}': FRAMES,
         "zonelock_estimate_age_seconds": ON,
     },
+    "ZonelockNearCapacity": {
+        "zonelock_hurried_frames_total": FRAMES,
+        "zonelock_frame_seconds_count": FRAMES,
+    },
     "ZonelockWorkersDying": {"zonelock_worker_deaths_total": FAULTS},
     "ZonelockRoomFailed": {"zonelock_failed": ON},
     "ZonelockDesignsFailing": {"zonelock_failed_designs_total": "0x55 1x4"},

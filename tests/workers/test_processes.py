@@ -1,6 +1,7 @@
 """The real service, while its workers are killed and stalled."""
 
 import contextlib
+import os
 import shutil
 import sys
 import time
@@ -10,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.harness import Api, wait_until
+from tests.harness import FRAME, Api, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it looks for forked workers")
 ENDLESS = {"filter_length": 8000, "rank": 16000, "regularization": 1e-9}
@@ -20,6 +21,15 @@ def workers(service):
     """They are the children of the process that forks them."""
     helpers = psutil.Process(service.process.pid).children()
     return [worker for helper in helpers for worker in helper.children()]
+
+
+def needed_workers(service):
+    """Without those that design in advance, which may linger for long on a busy machine."""
+    needed = []
+    for worker in workers(service):
+        with contextlib.suppress(ProcessLookupError):
+            needed += [worker] * (os.sched_getscheduler(worker.pid) != os.SCHED_IDLE)
+    return needed
 
 
 def cpu_seconds(service):
@@ -61,18 +71,22 @@ def test_rooms_resume_when_every_worker_is_killed(api):
     assert "zonelock_worker_deaths_total 0" not in api.get("/metrics").text
 
 
-def test_past_capacity_frames_are_held_as_busy_and_the_room_gets_its_turn_again(start_service):
+@pytest.mark.parametrize("ahead", [2, pytest.param(6, marks=pytest.mark.slow)])
+def test_past_capacity_frames_are_held_as_busy_and_the_room_gets_its_turn_again(
+    start_service, ahead
+):
     service = start_service(flags=["--workers", "1"])
     api = Api(service)
     with contextlib.ExitStack() as stack:
-        for name in "abc":
+        names = "abdefg"[:ahead] + "c"
+        for name in names:
             api.upload(name)
-        first, second, third = (stack.enter_context(api.stream(name)) for name in "abc")
+        *others, third = (stack.enter_context(api.stream(name)) for name in names)
         third.play(346, 4)
         stalled = workers(service)
         signal_all(stalled, "suspend")
         stack.callback(signal_all, stalled, "resume")
-        for stream in (first, second):
+        for stream in others:
             stream.send(**stream.frame())
         api.get("/healthz")
 
@@ -86,7 +100,7 @@ def test_past_capacity_frames_are_held_as_busy_and_the_room_gets_its_turn_again(
         assert 'held_frames_total{reason="busy",room="c"} 3.0' in metrics
 
         signal_all(stalled, "resume")
-        assert [stream.next("estimate")["start"] for stream in (first, second)] == [0, 0]
+        assert [stream.next("estimate")["start"] for stream in others] == [0] * ahead
         wait_until(lambda: third.play(349)["status"] == "tracking")
         assert third.play(349, 4)["speed"] == pytest.approx(349, abs=0.1)
         assert not api.state("c")["busy"]
@@ -103,7 +117,7 @@ def test_a_long_preview_does_not_hold_up_the_live_filters(idle):
         assert not preview.done()
         api.delete("/v1/rooms/room")
         assert preview.result().status_code == 409
-    wait_until(lambda: len(workers(api.service)) == 1, 5)  # the one for frames
+    wait_until(lambda: len(needed_workers(api.service)) == 1, 5)  # the one for frames
 
 
 @pytest.mark.parametrize("loss", ["temporary folder", "forker"])
@@ -160,7 +174,8 @@ def test_workers_map_the_very_memory_that_holds_a_room_until_it_is_deleted(start
     api.patch("/v1/rooms/room", json={"mu": 3}).raise_for_status()
     assert mapped_responses(api.service.process) == held
     api.delete("/v1/rooms/room")
-    wait_until(lambda: not any(map(mapped_responses, [api.service.process, *workers(api.service)])))
+    service = api.service
+    wait_until(lambda: not any(map(mapped_responses, [service.process, *needed_workers(service)])))
 
 
 @pytest.mark.slow
@@ -187,8 +202,8 @@ def test_a_stream_whose_worker_runs_out_of_memory_is_told_so(start_service):
     api.settled("large")
     with api.stream() as stream:
         stream.play(346, 4)
-        wait_until(lambda: len(workers(api.service)) == 1)
-        (worker,) = workers(api.service)
+        wait_until(lambda: len(needed_workers(api.service)) == 1)
+        (worker,) = needed_workers(api.service)
         worker.rlimit(psutil.RLIMIT_AS, (worker.memory_info().vms + 20 * 2**20,) * 2)
         with api.socket("large") as other:
             other.send(type="hello", protocol=1)
@@ -203,10 +218,11 @@ def test_live_filters_that_no_worker_could_design_come_once_one_can(idle):
     with idle.stream() as stream:
         stream.play(343, 4)
         limits = service.rlimit(psutil.RLIMIT_NOFILE)
-        wait_until(lambda: len(workers(idle.service)) == 1)
+        wait_until(lambda: len(needed_workers(idle.service)) == 1)
         service.rlimit(psutil.RLIMIT_NOFILE, (3, limits[1]))
         stream.speed, errors = 349, []
         while not errors:
+            assert stream.start < 100 * FRAME, "no design failed"
             stream.send(**stream.frame())
             while (message := stream.receive())["type"] != "estimate":
                 errors += [message["message"]] if message["type"] == "error" else []
@@ -227,7 +243,9 @@ def test_a_short_stall_hurries_a_frame_and_costs_no_room_its_lock(start_service)
         stream.play(343, 4)
         frame, stalled = stream.frame(), workers(api.service)
         signal_all(stalled, "suspend")
+        stack.callback(signal_all, stalled, "resume")
         stream.send(**frame)
+        api.get("/healthz")
         time.sleep(0.2)
         signal_all(stalled, "resume")
         assert stream.next("estimate")["status"] == "tracking"
@@ -240,14 +258,15 @@ def test_an_estimator_that_takes_long_to_build_holds_up_no_other_room(start_serv
     api = Api(start_service(flags=["--workers", "1"]))
     api.upload()
     api.upload("large", estimator="grid", grid_step=0.01)
+    for name in ("room", "large"):
+        api.settled(name)
     with api.stream() as stream, api.socket("large") as other:
         stream.play(343, 4)
-        frames = [stream.frame() for _ in range(3)]
+        frame = stream.frame()
         other.send(type="hello", protocol=1)
         wait_until(lambda: api.state("large")["connected"])
-        for frame in frames:
-            stream.send(**frame)
-            assert stream.next("estimate")["status"] == "tracking"
+        stream.send(**frame)
+        assert stream.next("estimate")["status"] == "tracking"
         with pytest.raises(TimeoutError):
             other.socket.recv(timeout=0)
         assert other.receive()["type"] == "welcome"

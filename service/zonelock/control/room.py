@@ -24,6 +24,8 @@ from zonelock_common import protocol
 
 # Frames whose peaks the meters hold: a second, so that a page that asks as often misses none.
 _METERED_FRAMES = 4
+# Frames over which the share of hurried ones is taken: a minute, which outlasts any burst.
+_HURRY_FRAMES = 240
 
 
 @dataclass(eq=False)
@@ -33,6 +35,7 @@ class Client:
     Attributes:
         applies_controls: it turns its input down itself, before it sends it.
         dropouts: frames that were disturbed, or came after a gap.
+        hurried_share: of its recent frames.
         farewell: why it must end.
         complaint: the last error that it reported.
     """
@@ -41,6 +44,7 @@ class Client:
     applies_controls: bool = False
     estimate: Estimate | None = None
     dropouts: int = 0
+    hurried_share: float = 0.0
     next_start: int = 0
     peaks: deque[Peaks] = field(default_factory=lambda: deque(maxlen=_METERED_FRAMES))
     farewell: protocol.Error | None = None
@@ -137,6 +141,7 @@ class Room:
         """Take in the outcome of one of `client`'s frames."""
         client.estimate = step.estimate
         client.dropouts += frame.disturbed or frame.start != client.next_start
+        client.hurried_share += (step.was_hurried - client.hurried_share) / _HURRY_FRAMES
         client.next_start = frame.start + client.shape.frame_length
         if step.peaks:
             client.peaks.append(step.peaks)

@@ -157,7 +157,8 @@ class Editor:
             self._store.restore(name, revision)
 
         async with self._changing(name, conditions):
-            await registry.require_copies("restoring a revision", name)
+            size = await registry.read(self._store.revision_bytes, name, revision)
+            await registry.require_copies("restoring a revision", name, size)
             stored = await registry.read(self._store.load_revision, name, revision)
             if _are_alike(stored.responses, registry.get(name).room.setup.responses):
                 await self._commits.retune(name, stored.settings, write, conditions)

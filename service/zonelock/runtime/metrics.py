@@ -160,6 +160,7 @@ class Metrics:
 
     def begin(self, room: str) -> None:
         """Start at 0, since an alert does not see a counter that first appears at 1 increase."""
+        self.hurried.labels(room)
         self.failed_designs.labels(room)
         self.refused_filters.labels(room)
 

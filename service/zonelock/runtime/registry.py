@@ -125,9 +125,10 @@ class Registry:
         limit = capacity.stored_memory if name in self._reopening else capacity.room_memory
         return max(limit - sum(taken.values()), own)
 
-    async def require_copies(self, what: str, name: str) -> None:
-        """Refuse work that copies all of a room's responses, if the host could not bear it."""
-        size = sum(zone.nbytes for zone in self.get(name).room.setup.responses.zones.values())
+    async def require_copies(self, what: str, name: str, size: int | None = None) -> None:
+        """Refuse to copy `size` bytes, or all of a room's responses, if the host cannot bear it."""
+        if size is None:
+            size = sum(zone.nbytes for zone in self.get(name).room.setup.responses.zones.values())
         footprint.require_copies(what, size, await asyncio.to_thread(available_memory))
 
     @contextlib.contextmanager

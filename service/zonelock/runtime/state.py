@@ -100,6 +100,11 @@ def _passing_warnings(room: Room) -> list[str]:
             "the service is past its capacity, so this room waits its turn to be tracked; "
             "give the service more cores, or fewer rooms"
         )
+    elif client and client.hurried_share > 1 / 2:
+        warnings.append(
+            "the service is near its capacity, so this room is tracked more slowly; "
+            "give the service more cores, or fewer rooms"
+        )
     return warnings
 
 

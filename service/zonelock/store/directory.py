@@ -107,6 +107,11 @@ class Store:
         with self._reading(name) as database:
             return revisions.load(database, revision)
 
+    def revision_bytes(self, name: str, revision: int) -> int:
+        """The size of its responses, without reading them; 0 if they are not there."""
+        with self._reading(name) as database:
+            return revisions.measurement_bytes(database, revision)
+
     def restore(self, name: str, revision: int) -> Revision:
         """Bring back a revision's settings, responses and history, as a new revision."""
         with self._changing(name, "cannot restore the revision") as database:

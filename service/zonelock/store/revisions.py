@@ -100,6 +100,15 @@ def load(database: sqlite3.Connection, revision: int | None = None) -> StoredRoo
         )
 
 
+def measurement_bytes(database: sqlite3.Connection, revision: int) -> int:
+    found = database.execute(
+        "SELECT length(npz) FROM measurements WHERE id = "
+        "(SELECT measurement FROM revisions WHERE id = ?)",
+        (revision,),
+    ).fetchone()
+    return int(found[0]) if found else 0
+
+
 def add_upload(database: sqlite3.Connection, room: StoredRoom, kind: str) -> Revision:
     contents = (json.dumps(room.responses.warnings), pack_room(room.responses))
     # The same file, sent again with other settings, must not push out an earlier measurement.

@@ -16,7 +16,7 @@ from zonelock.control.loop import Standing, Step
 from zonelock.control.playback import SentFilters, Shape, check_frame
 from zonelock.control.setup import Setup
 from zonelock.workers.loops import Answer, Call, Close, Failure, Open, serve_loops
-from zonelock.workers.process import Worker, WorkerDiedError
+from zonelock.workers.process import NoWorkerError, Worker, WorkerDiedError
 from zonelock.workers.turns import Turns
 from zonelock_common.protocol import Frame
 
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 # Seconds after its arrival by which a frame is answered, if only as busy. With fewer, one search
 # in a crowded worker passes for overload; with more, the event loop's own delay takes it past 1 s.
 _LATEST_SECONDS = 0.75
-# Streams that a worker can answer at once, each in a thread.
+# Streams that a worker can answer at once: the second passes a first that takes long.
 _STREAMS_AT_ONCE = 2
 # Frames handed to a worker ahead. With fewer it idles while its answers travel; with more, a frame
 # that is waiting there can no longer be refused in time.
@@ -47,7 +47,7 @@ class _FrameWorker:
     def __init__(self, on_death: Callable[["_FrameWorker"], None]) -> None:
         self.streams: set[int] = set()
         self.places, self.turns = asyncio.Semaphore(_PLACES), Turns()
-        self.is_dead, self.cause = False, "a worker process died"
+        self.is_dead, self.start_failure = False, ""
         self._on_death, self._loop = on_death, asyncio.get_running_loop()
         self._outbox: queue.SimpleQueue[tuple[int, int, Call] | None] = queue.SimpleQueue()
         self._waiting: dict[int, asyncio.Future[Any]] = {}
@@ -115,8 +115,10 @@ class _FrameWorker:
         """However one of its threads ends, its streams must go on in another worker."""
         try:
             yield
-        except WorkerDiedError as error:
-            self.cause = str(error) or self.cause
+        except NoWorkerError as error:
+            self.start_failure = str(error)
+        except WorkerDiedError:
+            pass
         finally:
             self._tell_loop(self.end)
 
@@ -127,7 +129,7 @@ class FramePool:
     def __init__(self, size: int, on_death: Callable[[], None] = lambda: None) -> None:
         self._size, self._on_death = size, on_death
         self._workers: list[_FrameWorker] = []
-        self._streams = itertools.count()
+        self._streams, self._start_failure = itertools.count(), ""
 
     def seat(self) -> tuple[_FrameWorker, int]:
         """Give a stream a number, at the worker that has the fewest."""
@@ -145,7 +147,12 @@ class FramePool:
     def _bury(self, worker: _FrameWorker) -> None:
         if worker in self._workers:
             self._workers.remove(worker)
-            log.error("%s; %d streams move to another", worker.cause, len(worker.streams))
+            # While none can start, every frame tries again, and the log would fill the disk.
+            if not worker.start_failure:
+                log.error("a worker process died; %d streams move to another", len(worker.streams))
+            elif worker.start_failure != self._start_failure:
+                log.error("%s", worker.start_failure)
+            self._start_failure = worker.start_failure
             self._on_death()
 
 

@@ -69,46 +69,60 @@ def serve_loops(pipe: Connection) -> None:
     """Take (number, stream, call), and send (number, result). A stream makes one call at a time."""
     # A cheap frame would otherwise wait 5 ms, at each of its many calls, for a dear one.
     sys.setswitchinterval(0.001)
-    loops: dict[int, ControlLoop] = {}
-    reading, sending = threading.Lock(), threading.Lock()
-    busy_since = math.inf
+    desk = _Desk(pipe)
+    threading.Thread(target=desk.stand_by, daemon=True).start()
+    while True:
+        desk.answer_next()
 
-    def run(number: int, stream: int, call: Call) -> None:
+
+class _Desk:
+    """The main thread answers the calls in turn. Another steps in while one of them takes long."""
+
+    def __init__(self, pipe: Connection) -> None:
+        self._pipe, self._loops = pipe, dict[int, ControlLoop]()
+        self._reading, self._sending = threading.Lock(), threading.Lock()
+        self._overdue_at = math.inf
+
+    def answer_next(self) -> None:
+        with self._reading:
+            message = sharing.receive(self._pipe)
+        self._overdue_at = time.monotonic() + _ALONE_SECONDS
+        self._answer(*message)
+        self._overdue_at = math.inf
+
+    def stand_by(self) -> None:
+        try:
+            while True:
+                self._step_in()
+        except (EOFError, ConnectionError):
+            pass  # the service has gone
+        except Exception:
+            traceback.print_exc()
+        finally:
+            os._exit(0)  # a call may be lost, and another worker can take over
+
+    def _step_in(self) -> None:
+        if time.monotonic() < self._overdue_at or not self._reading.acquire(blocking=False):
+            time.sleep(_LOOK_SECONDS)
+            return
+        message = sharing.receive(self._pipe) if self._pipe.poll(_LOOK_SECONDS) else None
+        self._reading.release()
+        if message and isinstance(message[2], Open):
+            threading.Thread(target=self._answer, args=message, daemon=True).start()
+        elif message:
+            self._answer(*message)
+
+    def _answer(self, number: int, stream: int, call: Call) -> None:
         result: Step | Failure | None
         try:
-            result = _carry_out(loops, stream, call)
+            result = _carry_out(self._loops, stream, call)
         except Exception as error:
             result = Failure(traceback.format_exc(), is_out_of_memory(error))
-        with sending:
-            pipe.send((number, result))
+        with self._sending:
+            self._pipe.send((number, result))
         # A new estimator and the first search need far more memory than tracking does.
         if not isinstance(result, Step) or result.filters_due:
             heap.give_back()
-
-    def stand_by() -> None:
-        """Answer the calls that the main thread has kept waiting for too long."""
-        try:
-            while True:
-                if time.monotonic() < busy_since + _ALONE_SECONDS or not reading.acquire(False):
-                    time.sleep(_LOOK_SECONDS)
-                    continue
-                message = sharing.receive(pipe) if pipe.poll(_LOOK_SECONDS) else None
-                reading.release()
-                if message and isinstance(message[2], Open):
-                    threading.Thread(target=run, args=message, daemon=True).start()
-                elif message:
-                    run(*message)
-        finally:
-            os._exit(0)  # the service has gone, or a call was lost
-
-    threading.Thread(target=stand_by, daemon=True).start()
-    while True:
-        with reading:
-            message = sharing.receive(pipe)
-        busy_since = time.monotonic()
-        run(*message)
-        busy_since = math.inf
-        del message
 
 
 def _carry_out(loops: dict[int, ControlLoop], stream: int, call: Call) -> Step | None:

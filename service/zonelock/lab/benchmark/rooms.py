@@ -40,6 +40,7 @@ class _Outcome:
     answers: list[float] = field(default_factory=list)
     updates: list[float] = field(default_factory=list)
     errors: list[float] = field(default_factory=list)
+    locks: list[float] = field(default_factory=list)
     busy: int = 0
     busy_once_locked: int = 0
     memory: float = 0.0
@@ -51,6 +52,7 @@ def rooms(scene: OrdinaryScene, counts: Sequence[int], seconds: float) -> Iterab
         "answer, median",
         "99th percentile",
         "slowest",
+        "slowest lock",
         "hurried",
         "busy",
         "once locked",
@@ -77,6 +79,7 @@ def _rows(scene: OrdinaryScene, counts: Sequence[int], seconds: float) -> Iterat
         yield [
             str(count),
             *map(duration, np.percentile(answers, [50, 99, 100])),
+            duration(max(outcome.locks)) if len(outcome.locks) == count else "never",
             f"{hurried / len(answers):.1%}",
             f"{outcome.busy} of {len(answers)}",
             str(outcome.busy_once_locked),
@@ -142,6 +145,7 @@ async def _play_all(
 
 async def _play(url: str, frames: list[bytes], outcome: _Outcome) -> float:
     """Return the last estimate."""
+    began = time.perf_counter()
     async with connect(url, proxy=None, compression=None, max_size=None) as socket:
         await socket.send(protocol.encode(protocol.Hello()))
         for _ in ("welcome", "filters"):
@@ -163,7 +167,9 @@ async def _play(url: str, frames: list[bytes], outcome: _Outcome) -> float:
                 reason = message.reason or ""
                 is_busy = reason.startswith("busy")
                 # A room whose microphone has moved gets no further than a misfit.
-                has_locked |= message.status == "tracking" or reason.startswith("misfit")
+                if not has_locked and (message.status == "tracking" or reason.startswith("misfit")):
+                    has_locked = True
+                    outcome.locks.append(time.perf_counter() - began)
                 outcome.busy += is_busy
                 outcome.busy_once_locked += is_busy and has_locked
                 speeds.append(message.speed)

@@ -66,7 +66,11 @@ class BandModel:
 
 
 class Band:
-    """One stream's recent past, and a follower for each microphone."""
+    """One stream's recent past, and a follower for each microphone.
+
+    Attributes:
+        seconds: the time that the newest window stands for, with any that were hurried past.
+    """
 
     def __init__(self, model: BandModel, speakers: Speakers) -> None:
         self.model = model
@@ -76,6 +80,7 @@ class Band:
         self._mic = np.zeros((len(model.microphones), model.cells.length), np.float32)
         self._decimator = self._new_decimator()
         self._fresh = self._missing = 0
+        self.seconds = 0.0
         self._taper = np.hanning(model.cells.length).astype(np.float32)
 
     def windows(self, observation: Observation) -> Iterator[float]:
@@ -97,7 +102,9 @@ class Band:
                 follower.advance(length)
             if self._fresh >= hops * self.model.hop and not observation.hold:
                 fresh, self._fresh = self._fresh, 0
-                yield min(fresh / self.model.cells.length, 1)
+                new = min(fresh, self.model.cells.length)
+                self.seconds = (fresh if observation.is_hurried else new) / self.model.rate
+                yield new / self.model.cells.length
 
     def read(self, faults: list[Hold | None], believed: float) -> list[Reading | Hold]:
         """Each microphone's verdict on its newest window."""

@@ -134,7 +134,7 @@ class Tracker:
             for mic in observation.mic
         ]
         for novelty in self._band.windows(observation):
-            self._belief.wait(self._seconds(self._band, novelty))
+            self._belief.wait(self._band.seconds)
             # Short windows at a high rate would search the bass in vain, at great cost.
             is_futile = self._bass_speaks and self._model.rate > _LOWEST_RATE and not any(faults)
             if is_futile and self._is_bass():
@@ -183,7 +183,7 @@ class Tracker:
     def _conclude(self, band: Band, verdicts: list[Reading | Hold], novelty: float) -> None:
         readings = [verdict for verdict in verdicts if isinstance(verdict, Reading)]
         holds = [verdict for verdict in verdicts if isinstance(verdict, Hold)]
-        self._note_misfit(Hold.MISFIT in holds, bool(readings), self._seconds(band, novelty))
+        self._note_misfit(Hold.MISFIT in holds, bool(readings), band.seconds)
         if not readings:
             self._hold(holds[0])
             return
@@ -230,10 +230,6 @@ class Tracker:
         self._misfit_seconds = min(max(self._misfit_seconds + change, 0), _MISFIT_SECONDS)
         if self._misfit_seconds in (0, _MISFIT_SECONDS):
             self.misfit = self._misfit_seconds > 0
-
-    @staticmethod
-    def _seconds(band: Band, novelty: float) -> float:
-        return novelty * band.model.cells.length / band.model.rate
 
 
 def _are_holds(verdicts: list[Reading | Hold]) -> bool:
