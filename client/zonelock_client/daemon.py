@@ -18,7 +18,7 @@ from zonelock_client.link.cache import Cached, FilterCache
 from zonelock_client.link.cache_writes import CacheWrites
 from zonelock_client.link.stream import Link
 from zonelock_client.reports import Reports
-from zonelock_common import protocol
+from zonelock_common import heap, protocol
 from zonelock_common.errors import ClientError, DeviceError, UnsafeFiltersError
 from zonelock_common.service import Service
 
@@ -117,6 +117,7 @@ class Daemon:
         log.info("new filters for %.2f m/s", filters.speed)
         self._reports.programmes(len(filters.programmes))
         self._on_filters()
+        heap.give_back()
         return filters
 
     def take_controls(self, controls: protocol.Controls | None) -> None:

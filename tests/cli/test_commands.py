@@ -120,7 +120,7 @@ def test_benchmark(run):
         "Frames": [2, 2, 1],
         "Rooms": [1],
         "Stalls": [3],
-        "Box": [] if "## Box\n\nSkipped" in printed else [3],
+        "Box": [] if "## Box\n\nSkipped" in printed else [1],
         "Client": [] if "## Client\n\nSkipped" in printed else [1, 1],
         "Stages": [11],
         "Growth": [7],

@@ -15,14 +15,15 @@ from zonelock.control.loop import ControlLoop, Standing, Step
 from zonelock.control.playback import Shape
 from zonelock.rooms.responses import RoomResponses
 from zonelock.rooms.settings import Settings
-from zonelock.workers import heap, sharing
+from zonelock.workers import sharing
+from zonelock_common import heap
 from zonelock_common.memory import is_out_of_memory
 from zonelock_common.protocol import Frame
 
 # Seconds late from which a frame is hurried. That clears a backlog before any frame is refused,
 # which would cost its stream a gap. With fewer, every search would hurry the frames behind it.
 _HURRY_SECONDS = 0.12
-# Seconds after which a call is passed by those behind it, and between two looks at that. Threads
+# Seconds after which a call is passed by those behind it, and between two looks for them. Threads
 # that take turns at the interpreter slow each other down, so an ordinary search is let finish.
 _ALONE_SECONDS, _LOOK_SECONDS = 0.2, 0.05
 
@@ -102,8 +103,9 @@ class _Desk:
             os._exit(0)  # a call may be lost, and another worker can take over
 
     def _step_in(self) -> None:
-        if time.monotonic() < self._overdue_at or not self._reading.acquire(blocking=False):
-            time.sleep(_LOOK_SECONDS)
+        early = self._overdue_at - time.monotonic()
+        if early > 0 or not self._reading.acquire(blocking=False):
+            time.sleep(min(max(early, _LOOK_SECONDS), _ALONE_SECONDS))
             return
         message = sharing.receive(self._pipe) if self._pipe.poll(_LOOK_SECONDS) else None
         self._reading.release()

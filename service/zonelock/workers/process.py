@@ -18,8 +18,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from zonelock.errors import HostError
-from zonelock.workers import heap, sharing
+from zonelock.workers import sharing
 from zonelock.workers.forker import Forker, Serve
+from zonelock_common import heap
 from zonelock_common.memory import is_out_of_memory
 
 # Imported before any worker is forked, so that all share them.

@@ -37,9 +37,9 @@ def distortion_db(bright: FloatArray, desired: FloatArray) -> float:
 def peak_gain_db(filters: FloatArray) -> float:
     """The largest gain of any of the (L, J) filters at any frequency."""
     size = scipy.fft.next_fast_len(8 * filters.shape[1], real=True)
-    # Four at a time are as fast as all at once, and need far less memory.
-    fours = (filters[first : first + 4] for first in range(0, len(filters), 4))
-    peaks = [np.abs(scipy.fft.rfft(four, size)).max() for four in fours]
+    # Two at a time are as fast as all at once, and need far less memory.
+    pairs = (filters[first : first + 2] for first in range(0, len(filters), 2))
+    peaks = [np.abs(scipy.fft.rfft(pair, size)).max() for pair in pairs]
     return decibels(float(np.max(peaks) ** 2), 1)
 
 

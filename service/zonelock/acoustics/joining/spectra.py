@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy  # loads `ndimage` at its first use
 import scipy.fft
-import scipy.ndimage
 
 from zonelock.acoustics.arrays import ComplexArray, FloatArray
 

@@ -194,10 +194,11 @@ def _followed(
     filters, responses = stretch(result.filters, ratio, origin=grid.delay), trimmed(zones, grid)
     for zone, places in plan.places().items():
         played = Bands.played_by(responses[zone], grid.sample_rate)
-        judge = Judge(responses[zone], np.array(plan.speaker_gains), grid, played)
+        judge = Judge(responses.pop(zone), np.array(plan.speaker_gains), grid, played)
         for index in places:
             spectra = scipy.fft.rfft(filters[index].astype(np.float32), grid.size).T
             filters[index] = judge.finish(spectra, result.targets[index])
+        del judge  # two at once would be an update's peak of memory
     return filters
 
 

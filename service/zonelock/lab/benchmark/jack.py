@@ -28,7 +28,8 @@ _PATIENCE_SECONDS = 30.0
 class JackServer:
     """Its inputs are silent, which shortens neither the daemon's work nor the others'."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, block: int = BLOCK) -> None:
+        self.block = block
         self._folder, self._name = folder, f"zonelock-benchmark-{os.getpid()}"
         self.environment = {
             "JACK_DEFAULT_SERVER": self._name,
@@ -37,7 +38,8 @@ class JackServer:
         }
 
     def __enter__(self) -> "JackServer":
-        command = f"jackd -n {self._name} -d dummy -r {RATE} -p {BLOCK} -P {SPEAKERS} -C {_INPUTS}"
+        card = f"-r {RATE} -p {self.block} -P {SPEAKERS} -C {_INPUTS}"
+        command = f"jackd -n {self._name} -d dummy {card}"
         self._server = subprocess.Popen(
             command.split(),
             env=os.environ | self.environment,
@@ -75,7 +77,7 @@ class JackServer:
         self, filters: FloatArray, inputs: Sequence[str], outputs: Sequence[str]
     ) -> Iterator[int | None]:
         """Run jconvolver with (inputs, outputs, taps) filters between these ports."""
-        lines = [f"/convolver/new {len(inputs)} {len(outputs)} {BLOCK} {filters.shape[2]} 1.0"]
+        lines = ["/convolver/new {0} {1} {block} {2} 1.0".format(*filters.shape, block=self.block)]
         lines += [f"/input/name {n} in{n} {port}" for n, port in enumerate(inputs, 1)]
         lines += [f"/output/name {n} out{n} {port}" for n, port in enumerate(outputs, 1)]
         for number, from_input in enumerate(filters, 1):
@@ -131,7 +133,8 @@ class JackServer:
             return f'{side} {names} {{ {device} sample: "AUTO"; channels: {count}; }};'
 
         lines = [
-            f"sampling_rate: {RATE}; filter_length: {BLOCK},{taps // BLOCK}; float_bits: 32;",
+            f"sampling_rate: {RATE}; float_bits: 32;",
+            f"filter_length: {self.block},{taps // self.block};",
             'modules_path: "/usr/lib/brutefir"; convolver_config: "wisdom";',
             "lock_memory: false; show_progress: false;",
             channels("input", programmes, "capture", 2),

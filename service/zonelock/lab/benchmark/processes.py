@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import sys
+import time
 from pathlib import Path
 
 
@@ -17,6 +19,12 @@ def cpu_seconds(leader: int) -> tuple[float, float]:
         seconds[process] = sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
     family = _family(leader, parents)
     return sum(seconds.values()), sum(seconds.get(process, 0) for process in family)
+
+
+def own_seconds(process: int) -> float:
+    """The CPU time of one process's threads. It is quick enough to read between two requests."""
+    # This is the id that clock_getcpuclockid gives, which Python lacks.
+    return time.clock_gettime(~process << 3 | 2) if sys.platform == "linux" else 0.0
 
 
 def family_seconds(head: int) -> float:

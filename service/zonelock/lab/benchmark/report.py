@@ -12,16 +12,19 @@ from zonelock.lab.benchmark.box import box
 from zonelock.lab.benchmark.designs import designs, listeners
 from zonelock.lab.benchmark.frames import frames
 from zonelock.lab.benchmark.host import daemon_load
-from zonelock.lab.benchmark.jack import RATE
+from zonelock.lab.benchmark.jack import BLOCK, RATE
 from zonelock.lab.benchmark.rooms import rooms
 from zonelock.lab.benchmark.stalls import stalls
 from zonelock.lab.simulation import scenes
 from zonelock.lab.simulation.lived_in import HOME
 from zonelock.lab.simulation.ordinary import LOUNGE
 from zonelock.rooms.settings import Settings
+from zonelock_client.devices.portaudio import PortAudioDevice
 
 # Seconds that the rooms play: long enough for the drift to ask for new filters in each.
 _PLAYING_SECONDS = 70
+# Samples: the daemon's default, and a block for low latency.
+_BLOCKS = (PortAudioDevice.block_size, BLOCK)
 
 
 def report(parts: Iterable[str], *, quick: bool, eigenproblem: bool) -> Iterator[str]:
@@ -37,7 +40,7 @@ def report(parts: Iterable[str], *, quick: bool, eigenproblem: bool) -> Iterator
         "frames": lambda: frames(quick),
         "rooms": lambda: rooms(*load),
         "stalls": lambda: stalls(large.measured(), 0.2 if quick else 10),
-        "box": lambda: box(home, 1 if quick else 60),
+        "box": lambda: box(home, _BLOCKS[:1], 1) if quick else box(home, _BLOCKS, 60),
         "client": lambda: daemon_load(quick),
         "stages": lambda: stages.stages(scene, settings, eigenproblem=eigenproblem),
         "growth": lambda: stages.growth(scene, settings),

@@ -10,7 +10,7 @@ from http import HTTPStatus
 import httpx
 import numpy as np
 
-from zonelock.lab.benchmark.processes import own_memory
+from zonelock.lab.benchmark.processes import own_memory, own_seconds
 from zonelock.lab.benchmark.timing import duration, table
 from zonelock.lab.service import LocalService, temporary_service
 from zonelock.rooms.limits import MEBIBYTE
@@ -50,13 +50,13 @@ def stalls(room: RoomResponses, idle_seconds: float) -> Iterable[str]:
             "a first design and its prediction": change,
             f"{_UPDATES} updates and the dashboard's chart": update,
         }
-        header = ("during", "answer, median", "slowest", "memory of the service's own process")
+        header = ("during", "answer, median", "slowest", "most CPU time in one", "memory")
         yield from table(header, ([name, *_cells(service, work)] for name, work in works.items()))
 
 
 def _cells(service: LocalService, work: Callable[[], None]) -> list[str]:
     """Ask /healthz again and again until the work is done."""
-    answers, memory, is_done = [], [0.0], threading.Event()
+    answers, most_used, memory, is_done = [], 0.0, [0.0], threading.Event()
 
     def watch_memory() -> None:
         while not is_done.wait(0.1):
@@ -68,10 +68,12 @@ def _cells(service: LocalService, work: Callable[[], None]) -> list[str]:
         working = threads.submit(work)
         working.add_done_callback(lambda _: is_done.set())
         while not is_done.wait(_PAUSE_SECONDS):
-            began = time.perf_counter()
+            began, used = time.perf_counter(), own_seconds(service.process.pid)
             connection.request("GET", "/healthz")
             connection.getresponse().read()
             answers.append(time.perf_counter() - began)
+            most_used = max(most_used, own_seconds(service.process.pid) - used)
     connection.close()
     working.result()
-    return [*map(duration, np.percentile(answers, [50, 100])), f"{max(memory) / 1e6:.0f} MB"]
+    times = (np.median(answers), max(answers), most_used)
+    return [*map(duration, times), f"{max(memory) / 1e6:.0f} MB"]
