@@ -116,7 +116,7 @@ def test_benchmark(run):
         rows[part.split()[0]] = [len(table) - 2 for table in tables]
     assert rows == {
         "Listeners": [2, 1],
-        "Designs": [7, 1],
+        "Designs": [7, 2],
         "Frames": [2, 2, 1],
         "Rooms": [1],
         "Stalls": [3],

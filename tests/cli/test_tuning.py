@@ -190,4 +190,5 @@ def test_the_guides_commands_run_in_order(run, api):
     blocks = re.findall(r"(?ms)^```sh\n(.*?)^```", (ROOT / "docs/tuning.md").read_text("utf-8"))
     for command in "".join(blocks).splitlines():
         run(command.removeprefix("zonelock "))
-    assert api.state("copy")["named_settings"] == {"filter_length": 64, "mu": 30}
+    named = {"filter_length": 64, "mu": 30, "follow_gains": True}
+    assert api.state("copy")["named_settings"] == named
