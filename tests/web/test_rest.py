@@ -226,6 +226,7 @@ def test_an_oversized_upload_is_refused_before_it_is_sent(service):
         assert connection.recv(100).startswith(b"HTTP/1.1 413")
 
 
+@pytest.mark.slow
 def test_the_number_of_rooms_and_their_memory_are_limited(start_service):
     api = Api(start_service(flags=["--memory", "20"]))
     assert "raise --memory" in api.upload(estimator="grid", grid_step=0.05).json()["detail"]
