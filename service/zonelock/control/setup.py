@@ -105,7 +105,7 @@ def prepare(
     ):
         limits.require_memory(what, 4 * samples + _ENVELOPE_BYTES, MAX_MESSAGE_BYTES, cure)
     memory = (
-        sum(zone.nbytes for zone in responses.zones.values())
+        responses.nbytes
         + model_bytes(responses, settings)
         # A stream holds its filters again, in single precision.
         + designs.memory * 3 // 2

@@ -92,6 +92,10 @@ class RoomResponses:
     def taps(self) -> int:
         return int(next(iter(self.zones.values())).shape[2])
 
+    @property
+    def nbytes(self) -> int:
+        return sum(zone.nbytes for zone in self.zones.values())
+
     def map(self, change: Callable[[FloatArray], FloatArray]) -> Self:
         """Return the room with `change` applied to each of its arrays."""
         changed = {name: change(array) for name, array in self.zones.items()}

@@ -131,8 +131,7 @@ class Editor:
         async with self._registry.lock("file", name):
             live = self._registry.get(name)
             await asyncio.to_thread(self._store.save_records, name, changes)
-            merged = live.records | dict(changes)
-            live.records = {key: value for key, value in merged.items() if value is not None}
+            live.merge_records(changes)
 
     async def patch(
         self, name: str, changes: dict[str, Any], conditions: Conditions = UNCONDITIONAL

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from functools import partial
 from typing import Any, TypeVar
@@ -84,11 +84,15 @@ class LiveRoom:
         for watcher in self.watchers:
             watcher.set()
 
+    def merge_records(self, changes: Mapping[str, Any]) -> None:
+        """None removes a record. Storing the changes is the caller's task."""
+        merged = self.records | dict(changes)
+        self.records = {key: value for key, value in merged.items() if value is not None}
+
     def keep_record(self, key: str, value: Any) -> None:
         """Change a record, which the next save stores. None removes it."""
         if value != self.records.get(key):
-            merged = self.records | {key: value}
-            self.records = {key: value for key, value in merged.items() if value is not None}
+            self.merge_records({key: value})
             self.unsaved.record_keys.add(key)
 
     def hear(

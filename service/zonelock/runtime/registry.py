@@ -128,7 +128,7 @@ class Registry:
     async def require_copies(self, what: str, name: str, size: int | None = None) -> None:
         """Refuse to copy `size` bytes, or all of a room's responses, if the host cannot bear it."""
         if size is None:
-            size = sum(zone.nbytes for zone in self.get(name).room.setup.responses.zones.values())
+            size = self.get(name).room.setup.responses.nbytes
         footprint.require_copies(what, size, await asyncio.to_thread(available_memory))
 
     @contextlib.contextmanager

@@ -49,10 +49,12 @@ class _Starter:
         self._lock = threading.Lock()
 
     def prepare(self) -> None:
+        if self._forker:
+            return
         # Rooms already run side by side; BLAS threads would only fight over the cores. And a file
         # in the working directory must not be taken for a module.
         os.environ.update(OPENBLAS_NUM_THREADS="1", PYTHONSAFEPATH="1")
-        if sys.platform == "linux" and self._forker is None:
+        if sys.platform == "linux":
             self._forker = Forker(_become_a_worker)
 
     def start(self, serve: Serve) -> tuple[Connection, Callable[[], None]]:

@@ -25,8 +25,7 @@ _UPDATES = 4
 
 
 def stalls(room: RoomResponses, idle_seconds: float) -> Iterable[str]:
-    size = sum(zone.nbytes for zone in room.zones.values())
-    yield f"The room has {size / MEBIBYTE:.0f} MiB of responses.\n"
+    yield f"The room has {room.nbytes / MEBIBYTE:.0f} MiB of responses.\n"
     with temporary_service() as service, httpx.Client(trust_env=False, timeout=600) as client:
         service.upload(_ROOM, room, Settings(optimize_for="listeners"))
         service.await_predictions()
